@@ -1,0 +1,95 @@
+"""The distribution at given times: p(n) = p(0) P^n, or p(t) = p(0) exp(Qt)."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from markov.analysis.classes import has_limit
+from markov.analysis.data import ChainData
+from markov.analysis.stationary import long_run_vector
+from markov.arguments import as_reward, as_time, as_times
+from markov.arrays import Array
+from markov.errors import InvalidArgumentError, TooLargeError, require_tolerance
+from markov.memory import require_room
+from markov.report import Report
+from markov.results import Distribution, Trajectory
+from markov.solvers.attempts import method_name
+from markov.solvers.evolution import Evolution, Rows
+from markov.solvers.exact import exact_steps
+from markov.solvers.squaring import square
+from markov.solvers.transient import CONTINUOUS_METHODS, DISCRETE_METHODS, solve_transient
+from markov.states import States
+
+_MOST_EXACT_STEPS = 10_000
+
+
+def evolve(
+    data: ChainData, start: Array, times: Array, tol: float, method: str = "auto", **options: Any
+) -> tuple[Rows, Report]:
+    """In floating point, for distinct ascending times. The options are those of `Evolution`."""
+    method = method_name(method, DISCRETE_METHODS if data.discrete else CONTINUOUS_METHODS)
+    limit = (lambda: long_run_vector(data.floating, start, tol / 4)) if _settles(data, times) else None
+    return solve_transient(Evolution(data.system, data.staying, start, times, tol, limit=limit, **options), method)
+
+
+def _settles(data: ChainData, times: Array) -> bool:
+    # The structure costs a pass over the chain, which a short run has no use for.
+    return not data.discrete or (times[-1] > 1000 and has_limit(data))
+
+
+def exact_powers(data: ChainData, start: Array, counts: Array, matrix: Array | None = None) -> tuple[Array, Report]:
+    """For an exact DTMC: `start` times each power of its matrix, or of another one."""
+    assert data.exact is not None
+    if counts[-1] > _MOST_EXACT_STEPS:
+        raise TooLargeError(
+            f"an exact answer after {counts[-1]:,} steps would have too many digits. Use chain.to_float()."
+        )
+    results, report = exact_steps(data.exact.dense(diagonal=True) if matrix is None else matrix, start, counts)
+    return data.present(np.array(results)), report
+
+
+def at_times(
+    at: Any, discrete: bool, solve: Callable[[Array], tuple[States, Rows, Report]]
+) -> Distribution | Trajectory:
+    """Solve for the distinct times in ascending order, and answer in the form and the order asked for."""
+    times, single = as_times(at, discrete)
+    distinct, places = np.unique(times, return_inverse=True)
+    states, rows, report = solve(distinct)
+    if not np.array_equal(distinct, times):
+        rows = Rows(rows.values[places], rows.support)
+    trajectory = Trajectory(states, times, rows, report)
+    return trajectory[0] if single else trajectory
+
+
+def transient(data: ChainData, start: Any, at: Any, method: str, tol: float) -> Distribution | Trajectory:
+    def solve(times: Array) -> tuple[States, Rows, Report]:
+        if data.exact is None or not data.discrete:
+            return data.states, *evolve(data, data.floating.start(start), times, tol, method)
+        method_name(method, DISCRETE_METHODS)
+        values, report = exact_powers(data, data.start(start), times)
+        return data.states, Rows(values), report
+
+    return at_times(at, data.discrete, solve)
+
+
+def transient_reward(data: ChainData, start: Any, reward: Any, at: Any, method: str, tol: float) -> Any:
+    if data.exact is not None:
+        return transient(data, start, at, method, tol).expect(reward)
+    times, single = as_times(at, data.discrete)
+    distinct, places = np.unique(times, return_inverse=True)
+    rows, _ = evolve(data, data.start(start), distinct, tol, method, reward=as_reward(data.states, reward))
+    return float(rows.values[0, 0]) if single else rows.values[places, 0]
+
+
+def transition_probabilities(data: ChainData, at: Any, tol: float) -> Array:
+    times, size = as_time(at, data.discrete, "at"), data.size
+    require_room(8 * size**2, f"a dense matrix of {size:,} states", "Use transient(start, at) for one row.")
+    if data.exact is not None and data.discrete:
+        return exact_powers(data, data.numbers(np.eye(size, dtype=bool)), times)[0][0]
+    problem = Evolution(data.system, data.staying, np.zeros(size), times, tol)
+    if not problem.steps < 1e250:
+        raise InvalidArgumentError(f"the time {times[0]:g} is too long to follow. Use long_run(start).")
+    rows, report = square(problem, np.eye(size))
+    require_tolerance(report, tol)
+    return rows.values

@@ -1,0 +1,56 @@
+"""Names for the array types, and the few index manipulations that every layer needs."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
+
+Array: TypeAlias = NDArray[Any]
+
+EPS = float(np.finfo(float).eps)
+
+
+def row_indices(matrix: csr_array) -> Array:
+    """The row of each stored entry."""
+    return np.repeat(np.arange(matrix.shape[0], dtype=matrix.indices.dtype), np.diff(matrix.indptr))
+
+
+def row_sums(matrix: csr_array) -> Array:
+    return matrix @ np.ones(matrix.shape[1])
+
+
+def compact(matrix: Any) -> csr_array:
+    """The matrix as CSR with 32-bit indices, which halves the traffic of a sweep."""
+    matrix = csr_array(matrix)
+    if matrix.nnz < 2**31:
+        matrix.indices = matrix.indices.astype(np.int32, copy=False)
+        matrix.indptr = matrix.indptr.astype(np.int32, copy=False)
+    return matrix
+
+
+def unpacked(matrix: csr_array) -> tuple[Array, Array, Array]:
+    """The arrays of a compact matrix for a kernel. Unsigned indices spare numba its wraparound tests."""
+    matrix = compact(matrix)
+    unsigned = f"u{matrix.indices.itemsize}"
+    return matrix.indptr.view(unsigned), matrix.indices.view(unsigned), matrix.data
+
+
+def submatrix(matrix: csr_array, positions: Array) -> csr_array:
+    """The rows and columns at the given positions, in that order."""
+    return compact(matrix[positions][:, positions])
+
+
+def scale_rows(matrix: csr_array, factors: Array) -> csr_array:
+    """A matrix of the same pattern, sharing its index arrays, with each row multiplied by its factor."""
+    data = np.repeat(factors, np.diff(matrix.indptr))
+    data *= matrix.data
+    return csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)
+
+
+def without_diagonal(matrix: Any) -> csr_array:
+    """The off-diagonal entries that are not zero. May reuse and change the given matrix."""
+    matrix = compact(matrix)
+    matrix.data[row_indices(matrix) == matrix.indices] = 0
+    matrix.eliminate_zeros()
+    return matrix

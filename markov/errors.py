@@ -1,0 +1,59 @@
+"""The exceptions. Each message names the place, the rule it breaks and the way out."""
+
+from typing import Any
+
+from markov.report import Report
+
+
+class MarkovError(Exception):
+    """The base of every error raised by `markov` and `queues`."""
+
+
+class InvalidChainError(MarkovError, ValueError):
+    """The description of a chain or a model is not valid."""
+
+
+class InvalidArgumentError(MarkovError, ValueError):
+    """A question is badly put: a negative time, say, or a start that is no distribution."""
+
+
+class NotUniqueError(MarkovError, ValueError):
+    """The question has more than one answer."""
+
+
+class UnstableError(MarkovError, ValueError):
+    """The model drifts away for ever, so it has no steady state."""
+
+
+class UnknownStateError(MarkovError, KeyError):
+    """A label is not one of the states."""
+
+    # KeyError would print the message inside quotes.
+    __str__ = Exception.__str__
+
+
+class TooLargeError(MarkovError):
+    """The request needs more states or memory than there is room for."""
+
+
+class ConvergenceError(MarkovError):
+    """A solver could not bring the error under the tolerance. `report` says how far it got."""
+
+    def __init__(self, message: str, report: Report) -> None:
+        super().__init__(message)
+        self.report = report
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.args[0], self.report), self.__dict__
+
+
+def missed_tolerance(report: Report, tol: float, advice: str) -> ConvergenceError:
+    message = f"{report.method} reached an error of {report.error:.1e}, not tol={tol:.1e}. {advice}"
+    return ConvergenceError(message, report)
+
+
+def require_tolerance(report: Report, tol: float, advice: str = "Ask for a larger tol.") -> Report:
+    """Pass on a report that meets `tol`, and raise for any other, one with a NaN error included."""
+    if not report.error <= tol:
+        raise missed_tolerance(report, tol, advice)
+    return report

@@ -1,0 +1,1 @@
+"""One numerical method per module. Arrays go in and arrays come out; labels never get here."""

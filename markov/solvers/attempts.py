@@ -1,0 +1,33 @@
+"""Trying methods in turn until one meets the tolerance, and keeping the record of why."""
+
+from collections.abc import Iterable
+from typing import TypeVar
+
+from markov.errors import InvalidArgumentError, missed_tolerance
+from markov.report import Report
+
+Answer = TypeVar("Answer")
+
+
+def first_to_meet(tol: float, attempts: Iterable[tuple[Answer, Report]], advice: str) -> tuple[Answer, Report]:
+    """The first answer within `tol`. Its reason begins with those of the attempts that fell short."""
+    story: list[str] = []
+    closest: Report | None = None
+    for answer, report in attempts:
+        if report.error <= tol:
+            return answer, report.because("; ".join(story))
+        after = f" after {report.iterations:,} iterations" if report.iterations else ""
+        story += [report.reason] if report.reason else []
+        story.append(f"{report.method} stopped at an error of {report.error:.0e}{after}")
+        if closest is None or not closest.error <= report.error:
+            closest = Report(report.method, "", report.iterations, report.residual, report.error)
+    assert closest is not None
+    raise missed_tolerance(closest.because("; ".join(story)), tol, advice)
+
+
+def method_name(method: object, known: Iterable[str]) -> str:
+    """The method as it is spelt in `known`; letter case and underscores do not matter."""
+    name, names = str(method).lower().replace("_", "-"), ["auto", *known]
+    if name not in names:
+        raise InvalidArgumentError(f"there is no method {method!r} here. Use one of {', '.join(map(repr, names))}.")
+    return name

@@ -1,0 +1,82 @@
+"""Steps of a discrete or uniformized chain. Entries under `floor` are dropped, and their mass is counted."""
+
+import numpy as np
+
+from markov.arrays import Array
+from markov.jit import kernel
+
+
+@kernel
+def gather(
+    starts: Array,
+    sources: Array,
+    weights: Array,
+    codes: Array | None,
+    scale: float,
+    staying: Array,
+    x: Array,
+    y: Array,
+    first: int,
+    last: int,
+    floor: float,
+) -> float:
+    """One step for the states in range(first, last). Returns the mass dropped."""
+    dropped = 0.0
+    for state in range(np.uint64(first), np.uint64(last)):
+        inflow = 0.0
+        for edge in range(starts[state], starts[state + np.uint64(1)]):
+            inflow += weights[edge if codes is None else codes[edge]] * x[sources[edge]]
+        value = scale * inflow + staying[state] * x[state]
+        small = value < floor
+        dropped += value if small else 0.0
+        y[state] = 0.0 if small else value
+    return dropped
+
+
+@kernel
+def spread(
+    starts: Array,
+    targets: Array,
+    weights: Array,
+    scale: float,
+    staying: Array,
+    support: Array,
+    places: Array,
+    spans: Array,
+    near_targets: Array,
+    near_weights: Array,
+    counts: Array,
+    block: Array,
+    floor: float,
+) -> tuple[int, float]:
+    """Fill the zeroed rows of `block` after its first, touching only states that carry mass.
+
+    Columns are the states in `support`, numbered as they are met; `places` is the way back. When a state
+    first carries mass its moves, staying included, are copied into the compact `near` lists at `spans`.
+    `counts` holds the lengths in use. Stops early if the block is too narrow; returns the rows filled and
+    the mass dropped.
+    """
+    dropped = 0.0
+    for step in range(1, len(block)):
+        x, y = block[step - 1], block[step]
+        for place in range(counts[0]):
+            mass = x[place]
+            if mass < floor:
+                dropped += mass
+                continue
+            if spans[place, 1] == 0:
+                state = support[place]
+                if counts[0] + starts[state + 1] - starts[state] > len(y):
+                    return step, dropped
+                spans[place, 0] = filled = counts[1]
+                near_targets[filled], near_weights[filled] = place, staying[state]
+                for edge in range(starts[state], starts[state + 1]):
+                    if places[targets[edge]] < 0:
+                        places[targets[edge]], support[counts[0]] = counts[0], targets[edge]
+                        counts[0] += 1
+                    filled += 1
+                    near_targets[filled], near_weights[filled] = places[targets[edge]], scale * weights[edge]
+                spans[place, 1] = counts[1] = filled + 1
+            for edge in range(spans[place, 0], spans[place, 1]):
+                y[near_targets[edge]] += mass * near_weights[edge]
+    return len(block), dropped
