@@ -1,0 +1,92 @@
+"""What the library does to its process: imports, progress, interrupts, forks and caches."""
+
+import io
+import os
+import signal
+import subprocess
+import sys
+import threading
+
+import pytest
+
+from markov import gallery, progress
+
+
+def run(code, **environment):
+    return subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, check=True, env=os.environ | environment
+    ).stdout.strip()
+
+
+def test_a_classroom_chain_imports_nothing_heavy():
+    code = """
+import sys, markov, queues
+from fractions import Fraction
+chain = markov.gallery.umbrella(0.3)
+for method in "auto", "direct", "gauss-seidel", "sor", "power", "krylov", "multilevel":
+    chain.stationary(method)
+chain.transient(0, [1, 5]), chain.hitting_time(0), chain.period, chain.simulate(0, 100), repr(chain)
+markov.gallery.tandem(3).transient((0, 1, 0), 2.0)
+markov.gallery.umbrella(Fraction(1, 3)).stationary()
+print([m for m in ("numba", "matplotlib", "pandas", "sympy", "networkx", "scipy.stats") if m in sys.modules])
+"""
+    assert run(code) == "[]"
+
+
+def test_results_do_not_depend_on_the_number_of_threads():
+    code = """
+import markov, numpy as np
+chain = markov.gallery.ring((1, 2, 3, 4, 5, 6), 22)
+weights = np.arange(chain.n_states) / chain.n_states
+print(chain.stationary().expect(weights), chain.transient(weights / weights.sum(), 3.0).expect(weights))
+"""
+    one, two = (list(map(float, run(code, NUMBA_NUM_THREADS=threads).split())) for threads in "12")
+    assert one == pytest.approx(two, abs=1e-12)
+
+
+def test_kernels_run_where_no_cache_can_be_written():
+    code = """
+from numba.core import caching
+def refuse(self):
+    raise OSError("read-only file system")
+caching._CacheLocator.ensure_cache_path = refuse
+import markov
+print(len(markov.gallery.kanban(2).stationary("sor")))
+"""
+    assert run(code) == "4600"
+
+
+def test_kernels_are_cached_between_processes():
+    gallery.kanban(2).stationary("sor")
+    code = """
+import markov
+from markov.solvers.kernels.sweeps import sweep
+markov.gallery.kanban(2).stationary("sor")
+print(len(sweep.stats.cache_hits), len(sweep.stats.cache_misses))
+"""
+    assert run(code) == "1 0"
+
+
+@pytest.mark.parametrize("terminal", [True, False])
+def test_progress_shows_only_in_a_terminal(monkeypatch, terminal):
+    stream = io.StringIO()
+    stream.isatty = lambda: terminal
+    monkeypatch.setattr(sys, "stderr", stream)
+    monkeypatch.setattr(progress, "_DELAY_SECONDS", 0)
+    gallery.tandem(3).transient((0, 1, 0), 5.0, method="uniformization")
+    assert ("uniformization" in stream.getvalue()) == terminal
+
+
+def test_long_compiled_work_can_be_interrupted():
+    chain, threads = gallery.ring((1, 1, 1), 500), threading.active_count()
+    timer = threading.Timer(1.0, signal.raise_signal, [signal.SIGINT])
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            timer.start()
+            chain.transient(chain.states[0], 3e5, method="uniformization")
+    finally:
+        timer.cancel()
+        timer.join()
+        signal.signal(signal.SIGINT, handler)
+    assert threading.active_count() <= threads
