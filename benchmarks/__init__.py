@@ -1,0 +1,1 @@
+"""Speed and memory against other tools. Run `python -m benchmarks --help`."""

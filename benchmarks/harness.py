@@ -1,0 +1,75 @@
+"""Timing one contender in a process of its own, under a time limit."""
+
+import multiprocessing
+import statistics
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+# Does the untimed set-up, and returns the call to be timed.
+Contender = Callable[[], Callable[[], Any]]
+
+
+@dataclass
+class Outcome:
+    seconds: float
+    answer: Any = None
+    finished: bool = True
+
+
+@dataclass
+class Peer:
+    name: str
+    contender: Contender
+    target: float  # Its time over ours should be at least this.
+
+
+@dataclass
+class Row:
+    """`error` takes an answer and the outcomes by name ("ours" included), and gives the answer's error."""
+
+    key: str
+    job: str
+    ours: Contender
+    peers: list[Peer]
+    error: Callable[[Any, dict[str, Outcome]], float] | None = None
+    repeats: int = field(default=0, kw_only=True)  # At least this many, for a job that is quick and noisy.
+    cold: bool = field(default=False, kw_only=True)  # Each repeat in a new process, with no warm-up.
+
+
+def _work(contender: Contender, runs: int, pipe: Any) -> None:
+    call = contender()
+    pipe.send(None)
+    for _ in range(runs):
+        began = time.perf_counter()
+        answer = call()
+        pipe.send((time.perf_counter() - began, answer))
+
+
+def _runs(contender: Contender, runs: int, limit: float) -> list[tuple[float, Any]]:
+    context = multiprocessing.get_context("spawn")
+    ours, theirs = context.Pipe(duplex=False)
+    process = context.Process(target=_work, args=(contender, runs, theirs))
+    process.start()
+    theirs.close()
+    results: list[tuple[float, Any]] = []
+    try:
+        ours.recv()
+        while len(results) < runs and ours.poll(limit):
+            results.append(ours.recv())
+    finally:
+        process.kill()
+        process.join()
+    return results
+
+
+def measure(contender: Contender, repeats: int, limit: float, cold: bool = False) -> Outcome:
+    """The median of `repeats` runs after one warm-up. A contender that overruns is given the limit."""
+    if cold:
+        results = [result for _ in range(repeats) for result in _runs(contender, 1, limit)]
+    else:
+        results = _runs(contender, repeats + 1, limit)[1:]
+    if len(results) < repeats:
+        return Outcome(limit, finished=False)
+    return Outcome(statistics.median(seconds for seconds, _ in results), results[-1][1])

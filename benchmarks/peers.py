@@ -1,0 +1,113 @@
+"""The other tools, with their default settings. They come with the `bench` extra."""
+
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.integrate import solve_ivp
+from scipy.sparse.linalg import expm_multiply, spsolve
+
+from benchmarks.ours import Call
+from benchmarks.workloads import dense_matrix, tight_stationary, workload
+from markov.arrays import compact
+
+
+def _pinned(name: str) -> tuple[Any, np.ndarray, int]:
+    """The balance equations with one state set to 1. It is the likeliest, which favours the peer."""
+    matrix, pin = workload(name).matrix, int(np.argmax(tight_stationary(name)))
+    others = np.arange(matrix.shape[0]) != pin
+    return -matrix[others][:, others].T, matrix[[pin]].toarray()[0, others], pin
+
+
+def _unpinned(x: np.ndarray, pin: int) -> np.ndarray:
+    return np.insert(x, pin, 1) / (1 + x.sum())
+
+
+def scipy_stationary(name: str) -> Call:
+    matrix, rhs, pin = _pinned(name)
+    return lambda: _unpinned(spsolve(matrix, rhs), pin)
+
+
+def pyamg_stationary(name: str) -> Call:
+    import pyamg
+
+    matrix, rhs, pin = _pinned(name)
+    matrix = compact(matrix)
+    # Its default of 1e-5 would not give a comparable answer.
+    return lambda: _unpinned(pyamg.pairwise_solver(matrix).solve(rhs, tol=1e-10, accel="gmres", maxiter=300), pin)
+
+
+def quantecon_stationary(size: int) -> Call:
+    import quantecon
+
+    matrix = dense_matrix(size)
+    return lambda: quantecon.MarkovChain(matrix).stationary_distributions[0]
+
+
+def scipy_transient(name: str, time: float) -> Call:
+    model = workload(name)
+    return lambda: expm_multiply(model.matrix.T * time, model.start)
+
+
+def scipy_stiff(name: str, time: float) -> Call:
+    model = workload(name)
+    matrix = sp.csc_array(model.matrix.T)
+    options = {"method": "BDF", "jac": matrix, "rtol": 1e-8, "atol": 1e-14, "t_eval": [time]}
+    return lambda: solve_ivp(lambda _, p: matrix @ p, (0, time), model.start, **options).y[:, -1]
+
+
+def storm_model(name: str) -> Any:
+    import stormpy
+
+    model = workload(name)
+    moves, size = sp.coo_array(model.matrix), len(model.measure)
+    builder = stormpy.SparseMatrixBuilder(size, size)
+    for source, target, rate in zip(moves.row.tolist(), moves.col.tolist(), moves.data.tolist(), strict=True):
+        if source != target:
+            builder.add_next_value(source, target, rate)
+    labels = stormpy.StateLabeling(size)
+    labels.add_label("init")
+    labels.add_label_to_state("init", 0)
+    rewards = {"measure": stormpy.SparseRewardModel(optional_state_reward_vector=model.measure.astype(float).tolist())}
+    return stormpy.SparseCtmc(stormpy.SparseModelComponents(builder.build(), labels, rewards, rate_transitions=True))
+
+
+def storm_check(name: str, question: str) -> Call:
+    """Only the checking is timed, not the handing over of the matrix."""
+    import stormpy
+
+    model, formula = storm_model(name), stormpy.parse_properties(f"R=? [ {question} ]")[0]
+    return lambda: stormpy.model_checking(model, formula, only_initial_states=True).at(0)
+
+
+def _kanban_in_prism(cards: int) -> str:
+    def room(i: int) -> str:
+        return f"w{i}+r{i}+d{i}<{cards}"
+
+    def move(guard: str, rate: float, less: list[str], more: list[str]) -> str:
+        updates = [f"({v}'={v}-1)" for v in less] + [f"({v}'={v}+1)" for v in more]
+        return f"[] {' & '.join([guard, *(f'{v}>0' for v in less)])} -> {rate} : {' & '.join(updates)};"
+
+    lines = ["ctmc", "module line", *(f"{v}{i} : [0..{cards}];" for i in range(4) for v in "wrd")]
+    for i, (rework, finish) in enumerate(zip((0.36, 0.42, 0.39, 0.33), (0.84, 0.98, 0.91, 0.77), strict=True)):
+        for rate, source, target in (rework, "w", "r"), (finish, "w", "d"), (0.3, "r", "w"):
+            lines.append(move("true", rate, [f"{source}{i}"], [f"{target}{i}"]))
+    lines += [
+        move(room(0), 1.0, [], ["w0"]),
+        move(f"{room(1)} & {room(2)}", 0.4, ["d0"], ["w1", "w2"]),
+        move(room(3), 0.5, ["d1", "d2"], ["w3"]),
+        move("true", 0.9, ["d3"], []),
+    ]
+    return "\n".join([*lines, "endmodule"])
+
+
+def storm_build_kanban(cards: int) -> Call:
+    import stormpy
+
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "kanban.sm")
+        path.write_text(_kanban_in_prism(cards).replace("[] ", "<> "))
+        program = stormpy.parse_prism_program(str(path))
+    return lambda: stormpy.build_model(program).nr_states

@@ -1,0 +1,95 @@
+"""The jobs, their peers and the ratios we aim for."""
+
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+
+import markov
+from benchmarks import ours, peers
+from benchmarks.harness import Outcome, Peer, Row
+from benchmarks.workloads import THROUGHPUTS, tight_stationary, workload
+
+Outcomes = dict[str, Outcome]
+SPARSE_IMPORT = partial(ours.new_process, "import scipy.sparse.csgraph, scipy.sparse.linalg")
+
+
+def _distance(name: str, answer: Any, reference: np.ndarray) -> float:
+    """In the 1-norm for a distribution, and in the measure for a tool that gives only that."""
+    return float(abs(answer - reference).sum() if np.ndim(answer) else abs(answer - reference @ workload(name).measure))
+
+
+def _stationary_error(name: str, answer: Any, _: Outcomes) -> float:
+    if name not in THROUGHPUTS:
+        return _distance(name, answer, tight_stationary(name))
+    return abs((answer @ workload(name).measure if np.ndim(answer) else answer) - THROUGHPUTS[name])
+
+
+def _stationary(name: str, job: str, peer: str, contender: Any, target: float) -> Row:
+    rival = Peer(peer, partial(contender, name), target)
+    return Row(name, f"stationary, {job}", partial(ours.stationary, name), [rival], partial(_stationary_error, name))
+
+
+def _transient(name: str, job: str, time: float) -> Row:
+    def error(answer: Any, outcomes: Outcomes) -> float:
+        return _distance(name, answer, outcomes["SciPy"].answer) if "SciPy" in outcomes else np.nan
+
+    rivals = [
+        Peer("SciPy", partial(peers.scipy_transient, name, time), 10),
+        Peer("Storm", partial(peers.storm_check, name, f"I={time}"), 3),
+    ]
+    return Row(f"{name}-transient", f"transient, {job} at {time}", partial(ours.transient, name, time), rivals, error)
+
+
+@cache
+def _stiff_reference() -> np.ndarray:
+    return np.asarray(markov.CTMC(workload("stiff").matrix).transient(0, 1000, tol=2e-12))
+
+
+ROWS = [
+    _stationary("kanban4", "kanban(4)", "Storm", partial(peers.storm_check, question="LRA"), 10),
+    _stationary("tandem", "tandem(255)", "SciPy", peers.scipy_stationary, 4),
+    _stationary("ring3", "ring3", "SciPy", peers.scipy_stationary, 4),
+    _stationary("ring3-shuffled", "ring3 shuffled", "SciPy", peers.scipy_stationary, 4),
+    _stationary("ring4", "ring4", "PyAMG", peers.pyamg_stationary, 2),
+    _stationary("ring4-shuffled", "ring4 shuffled", "PyAMG", peers.pyamg_stationary, 2),
+    Row(
+        "dense",
+        "stationary, dense(3000)",
+        partial(ours.dense_stationary, 3000),
+        [Peer("QuantEcon", partial(peers.quantecon_stationary, 3000), 8)],
+        lambda answer, outcomes: abs(answer / outcomes["QuantEcon"].answer - 1).max(),
+    ),
+    _transient("kanban4", "kanban(4)", 10),
+    _transient("tandem", "tandem(255)", 2),
+    Row(
+        "grid",
+        "transient, tandem(255) at 200 times",
+        partial(ours.transient, "tandem", 2, 200),
+        [Peer("the last time alone", partial(ours.transient, "tandem", 2), 1 / 2)],
+        lambda answer, outcomes: abs(answer - outcomes["the last time alone"].answer).sum(),
+        repeats=9,
+    ),
+    Row(
+        "stiff",
+        "stiff transient at 1,000",
+        partial(ours.transient, "stiff", 1000),
+        [Peer("SciPy", partial(peers.scipy_stiff, "stiff", 1000), 3)],
+        lambda answer, _: abs(answer - _stiff_reference()).sum(),
+    ),
+    Row(
+        "build",
+        "compile and build kanban(5)",
+        partial(ours.build_kanban, 5),
+        [Peer("Storm", partial(peers.storm_build_kanban, 5), 5)],
+        lambda states, _: abs(states - 2_546_432),
+        cold=True,
+    ),
+    Row(
+        "import",
+        "new process, solve the umbrella",
+        partial(ours.new_process, "import markov; markov.gallery.umbrella(0.3).stationary()"),
+        [Peer("importing SciPy's sparse modules", SPARSE_IMPORT, 1 / 1.3)],
+        repeats=21,
+    ),
+]

@@ -1,0 +1,57 @@
+"""The models, as anonymous matrices, with the measure that is read off each and its reference answer."""
+
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+import markov
+from markov import gallery
+
+RINGS = {"ring3": ((1, 1.01, 1.02), 1000), "ring4": ((1, 1.02, 1.05, 1.1), 140), "stiff": ((1e6, 1, 1.01), 140)}
+
+# kanban(5) is the middle of the interval in the Quantitative Verification Benchmark Set (CC-BY 4.0).
+THROUGHPUTS = {"kanban4": 0.2758897531, "kanban5": (0.3071247592692875 + 0.3071247593307125) / 2}
+
+
+@dataclass
+class Workload:
+    matrix: Any
+    measure: np.ndarray
+    stationary: np.ndarray | None = None
+
+    @property
+    def start(self) -> np.ndarray:
+        return np.eye(1, self.matrix.shape[0])[0]
+
+
+@cache
+def workload(name: str) -> Workload:
+    if name.endswith("-shuffled"):
+        plain = workload(name.removesuffix("-shuffled"))
+        assert plain.stationary is not None
+        order = np.random.default_rng(0).permutation(len(plain.measure))
+        return Workload(plain.matrix[order][:, order], plain.measure[order], plain.stationary[order])
+    if name in RINGS:
+        chain = gallery.ring(*RINGS[name])
+        counts = np.array(list(chain.states))
+        shares = np.exp(-counts @ np.log(RINGS[name][0]))
+        return Workload(chain.generator, counts[:, 0] > 0, shares / shares.sum())
+    if name == "tandem":
+        chain = gallery.tandem(255)
+        return Workload(chain.generator, np.array([second == 0 for _, _, second in chain.states]))
+    cards = int(name.removeprefix("kanban"))
+    chain = gallery.kanban(cards)
+    return Workload(chain.generator, np.fromiter((sum(state[:3]) < cards for state in chain.states), bool))
+
+
+def dense_matrix(size: int) -> np.ndarray:
+    return gallery.dense(size).transition_matrix.toarray()
+
+
+@cache
+def tight_stationary(name: str) -> np.ndarray:
+    """The closed form, or else a method that `auto` does not choose for this model, at a tight tolerance."""
+    known = workload(name).stationary
+    return np.asarray(markov.CTMC(workload(name).matrix).stationary("multilevel", 1e-12)) if known is None else known
