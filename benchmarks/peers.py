@@ -63,15 +63,21 @@ def storm_model(name: str) -> Any:
 
     model = workload(name)
     moves, size = sp.coo_array(model.matrix), len(model.measure)
-    builder = stormpy.SparseMatrixBuilder(size, size)
+    builder = stormpy.datastructures.SparseMatrixBuilder[float](size, size)
     for source, target, rate in zip(moves.row.tolist(), moves.col.tolist(), moves.data.tolist(), strict=True):
         if source != target:
             builder.add_next_value(source, target, rate)
-    labels = stormpy.StateLabeling(size)
+    labels = stormpy.models.StateLabeling(size)
     labels.add_label("init")
     labels.add_label_to_state("init", 0)
-    rewards = {"measure": stormpy.SparseRewardModel(optional_state_reward_vector=model.measure.astype(float).tolist())}
-    return stormpy.SparseCtmc(stormpy.SparseModelComponents(builder.build(), labels, rewards, rate_transitions=True))
+    rewards = {
+        "measure": stormpy.models.SparseRewardModel[float](
+            optional_state_reward_vector=model.measure.astype(float).tolist()
+        )
+    }
+    return stormpy.models.SparseCtmc[float](
+        stormpy.models.SparseModelComponents[float](builder.build(), labels, rewards, rate_transitions=True)
+    )
 
 
 def storm_check(name: str, question: str) -> Call:
@@ -79,7 +85,7 @@ def storm_check(name: str, question: str) -> Call:
     import stormpy
 
     model, formula = storm_model(name), stormpy.parse_properties(f"R=? [ {question} ]")[0]
-    return lambda: stormpy.model_checking(model, formula, only_initial_states=True).at(0)
+    return lambda: stormpy.model_checking(model, formula, only_initial_states=True)[0]
 
 
 def _kanban_in_prism(cards: int) -> str:

@@ -42,11 +42,11 @@ class _Sum(System):
         self._terms, self.size = [term for term in terms if term[0]] or terms[:1], terms[0][1].size
 
     @cached_property
-    def weights(self) -> csr_array:  # type: ignore[override]
+    def weights(self) -> csr_array:
         return sum(factor * system.weights for factor, system in self._terms)
 
     @cached_property
-    def exits(self) -> Array:
+    def exits(self) -> Array:  # type: ignore[override]
         return np.add.reduce([factor * system.exits for factor, system in self._terms])
 
     def imbalance(self, x: Array) -> Array:
