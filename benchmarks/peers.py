@@ -70,6 +70,9 @@ def storm_model(name: str) -> Any:
     labels = stormpy.models.StateLabeling(size)
     labels.add_label("init")
     labels.add_label_to_state("init", 0)
+    labels.add_label("measured")
+    for state in np.flatnonzero(model.measure).tolist():
+        labels.add_label_to_state("measured", state)
     rewards = {
         "measure": stormpy.models.SparseRewardModel[float](
             optional_state_reward_vector=model.measure.astype(float).tolist()
@@ -84,8 +87,8 @@ def storm_check(name: str, question: str) -> Call:
     """Only the checking is timed, not the handing over of the matrix."""
     import stormpy
 
-    model, formula = storm_model(name), stormpy.parse_properties(f"R=? [ {question} ]")[0]
-    return lambda: stormpy.model_checking(model, formula, only_initial_states=True)[0]
+    model, formula = storm_model(name), stormpy.parse_properties(question)[0]
+    return lambda: stormpy.model_checking(model, formula, only_initial_states=True)[0].value
 
 
 def _kanban_in_prism(cards: int) -> str:

@@ -34,9 +34,10 @@ def _transient(name: str, job: str, time: float) -> Row:
     def error(answer: Any, outcomes: Outcomes) -> float:
         return _distance(name, answer, outcomes["SciPy"].answer) if "SciPy" in outcomes else np.nan
 
+    # Asked as a probability, since stormpy 2.0 gives wrong values for the instantaneous reward R=? [ I=t ].
     rivals = [
         Peer("SciPy", partial(peers.scipy_transient, name, time), 10),
-        Peer("Storm", partial(peers.storm_check, name, f"I={time}"), 3),
+        Peer("Storm", partial(peers.storm_check, name, f'P=? [ F[{time},{time}] "measured" ]'), 3),
     ]
     return Row(f"{name}-transient", f"transient, {job} at {time}", partial(ours.transient, name, time), rivals, error)
 
@@ -47,7 +48,7 @@ def _stiff_reference() -> np.ndarray:
 
 
 ROWS = [
-    _stationary("kanban4", "kanban(4)", "Storm", partial(peers.storm_check, question="LRA"), 10),
+    _stationary("kanban4", "kanban(4)", "Storm", partial(peers.storm_check, question="R=? [ LRA ]"), 10),
     _stationary("tandem", "tandem(255)", "SciPy", peers.scipy_stationary, 4),
     _stationary("ring3", "ring3", "SciPy", peers.scipy_stationary, 4),
     _stationary("ring3-shuffled", "ring3 shuffled", "SciPy", peers.scipy_stationary, 4),

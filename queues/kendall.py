@@ -102,8 +102,9 @@ def kendall(
     order = as_discipline(options.get("discipline", parsed.discipline or "FIFO"))
     if parsed.discipline not in (None, order):
         raise InvalidArgumentError(f"discipline is {order}, but the notation says {parsed.discipline}. Keep one.")
+    options.update(_limits(parsed, options), discipline=order)
     return Queue(
         _time(*parsed.times["arrivals"], arrival_rate, arrivals, "arrival_rate", "arrivals"),
         _time(*parsed.times["service"], service_rate, service, "service_rate", "service"),
-        **options | _limits(parsed, options) | {"discipline": order},
+        **options,
     )

@@ -25,7 +25,8 @@ class QueueReport(Report):
 
     @classmethod
     def of(cls, report: Report, level: int, mass_beyond: float = 0.0) -> "QueueReport":
-        return cls(**(vars(report) | {"level": int(level), "mass_beyond": float(mass_beyond)}))
+        kept = report.method, report.reason, report.iterations, report.residual, report.error, report.is_bound
+        return cls(*kept, int(level), float(mass_beyond))
 
 
 @dataclass(frozen=True, repr=False, eq=False)

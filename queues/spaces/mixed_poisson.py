@@ -48,7 +48,7 @@ def _sum_over_values(time: Any, rate: float, count: int) -> tuple[Array, float]:
         values = np.arange(lowest, np.fmin(time.support()[1], lowest + (2 * count + 100) / rate) + 1)
         values, weights = np.append(values, np.inf), np.append(time.pmf(values), time.sf(values[-1]))
     batches = np.array_split(np.arange(len(values)), 1 + len(values) * count // 2**22)
-    return sum(weights[batch] @ _poisson(rate * values[batch], count) for batch in batches), 0.0
+    return np.sum([weights[batch] @ _poisson(rate * values[batch], count) for batch in batches], axis=0), 0.0
 
 
 def _integrate_over_quantiles(time: Any, rate: float, count: int) -> tuple[Array, float]:

@@ -103,7 +103,7 @@ class PhaseSpace:
 
     def level_and_phase(self, label: Any) -> tuple[int, Any]:
         present, *phase = self.state(label)
-        return present, tuple(phase)  # type: ignore[return-value]
+        return present, tuple(phase)
 
     def _source_count(self, present: int) -> int:
         return int(self.model.population - present) if self._closed else 1
