@@ -13,11 +13,15 @@ from markov.errors import (
     UnstableError,
 )
 from markov.finite import CTMC, DTMC
+from markov.fit.continuous import fit_ctmc
+from markov.fit.discrete import fit_dtmc
+from markov.fit.hypotheses import homogeneity_test, markov_property_test
 from markov.infinite import InfiniteCTMC
 from markov.lines import birth_death
 from markov.qbd import QuasiBirthDeath
 from markov.report import Report
 from markov.results import Distribution, StateValues, Table, Trajectory
+from markov.sweeping import SweepError, sweep
 from markov.time_varying import TimeVaryingCTMC, TimeVaryingDTMC
 
 __all__ = [
@@ -34,6 +38,7 @@ __all__ = [
     "QuasiBirthDeath",
     "Report",
     "StateValues",
+    "SweepError",
     "Table",
     "TimeVaryingCTMC",
     "TimeVaryingDTMC",
@@ -42,5 +47,10 @@ __all__ = [
     "UnknownStateError",
     "UnstableError",
     "birth_death",
+    "fit_ctmc",
+    "fit_dtmc",
     "gallery",
+    "homogeneity_test",
+    "markov_property_test",
+    "sweep",
 ]

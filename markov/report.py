@@ -1,6 +1,7 @@
 """How an answer was computed and how far it can be trusted."""
 
 from dataclasses import dataclass, replace
+from math import isnan
 from typing import Self
 
 
@@ -20,7 +21,7 @@ class Report:
         How far the answer is from satisfying its equations; 0 where there are none to check.
     error
         The distance from the true answer: in the 1-norm for a distribution, and otherwise the largest
-        error in a probability or relative error in a mean.
+        error in a probability or relative error in a mean. NaN for what was observed, not computed.
     is_bound
         True when `error` is proved, False when it is an estimate.
     """
@@ -39,7 +40,8 @@ class Report:
     def __str__(self) -> str:
         work = f", {self.iterations:,} iterations" if self.iterations else ""
         why = f" ({self.reason})" if self.reason else ""
-        return f"{self.method}{work}, error {'at most' if self.is_bound else 'about'} {self.error:.1e}{why}"
+        error = f", error {'at most' if self.is_bound else 'about'} {self.error:.1e}"
+        return f"{self.method}{work}{'' if isnan(self.error) else error}{why}"
 
 
 def combined(reports: list[Report], error: float, proved: bool = True) -> Report:

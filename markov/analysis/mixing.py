@@ -6,7 +6,7 @@ The *total variation distance* between two distributions is half the 1-norm of t
 from typing import Any
 
 import numpy as np
-from scipy.special import entr
+import scipy
 
 from markov.analysis.classes import require_irreducible, require_limit
 from markov.analysis.data import ChainData
@@ -78,11 +78,13 @@ def entropy_rate(data: ChainData, base: float | None, tol: float) -> float:
     unit = 1.0 if base is None else np.log(as_number(base, "base", "above 1", lambda value: value > 1))
     data = data.floating
     moves, exits = Moves.of(data, loops=False), data.system.exits
-    per_state = moves.weighted(entr(moves.weights)).totals(data)
+    per_state = moves.weighted(scipy.special.entr(moves.weights)).totals(data)
     if data.staying is None:
         per_state += exits
     else:
-        per_state += np.where(exits < 0.5, -data.staying * np.log1p(-np.minimum(exits, 0.5)), entr(data.staying))
+        per_state += np.where(
+            exits < 0.5, -data.staying * np.log1p(-np.minimum(exits, 0.5)), scipy.special.entr(data.staying)
+        )
     return float(stationary_vector(data, tol)[0] @ per_state / unit)
 
 

@@ -6,8 +6,8 @@ from math import ceil, factorial, sqrt
 from typing import Any
 
 import numpy as np
+import scipy
 from scipy.sparse import block_array, csr_array, diags_array
-from scipy.special import stirling2
 
 from markov.analysis.data import ChainData
 from markov.analysis.hitting import hitting_chances, possible_and_certain, stopped
@@ -141,7 +141,9 @@ class PhaseType:
         for power in range(1, order + 1):
             x = self._solver.solve(x)[0]
             share = (
-                (-1) ** (order - power) * stirling2(order, power, exact=True) if self.is_discrete else power == order
+                (-1) ** (order - power) * scipy.special.stirling2(order, power, exact=True)
+                if self.is_discrete
+                else power == order
             )
             total += share * factorial(power) * float(self._start[self._visited] @ x)
         return total

@@ -53,7 +53,9 @@ class Path:
     def occupancy(self) -> StateValues:
         """The time spent in each state before `end`."""
         stays = np.diff(self.times, append=self.end)
-        return StateValues(self._space, np.bincount(self._positions, stays, len(self._space)), Report("simulation"))
+        return StateValues(
+            self._space, np.bincount(self._positions, stays, len(self._space)), Report("simulation", error=np.nan)
+        )
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the state against time, and return the axes."""

@@ -7,7 +7,7 @@ huge. The chain never amplifies an error, so the errors of the steps at worst ad
 """
 
 import numpy as np
-from scipy.special import eval_genlaguerre
+import scipy
 
 from markov.arrays import EPS, Array
 from markov.errors import TooLargeError
@@ -79,8 +79,8 @@ def implicit(problem: Evolution) -> tuple[Rows, Report]:
             end = int(times.searchsorted(now + _SPAN * scale, "right"))
             spans = np.append((times[done:end] - now) / scale, _SPAN)[:, None]
             # The integral of L_k from 0 to s is s L^(1)_k(s) / (k + 1).
-            integrals = scale * spans * eval_genlaguerre(orders, 1, spans) / (orders + 1)
-            polynomials = eval_genlaguerre(orders, 0, spans)
+            integrals = scale * spans * scipy.special.eval_genlaguerre(orders, 1, spans) / (orders + 1)
+            polynomials = scipy.special.eval_genlaguerre(orders, 0, spans)
             if problem.averaged:
                 values[done:end] = problem.observed(area) + integrals[:-1] @ problem.observed(terms)
                 values[done:end] /= times[done:end, None]

@@ -1,17 +1,29 @@
 """How much each step of a uniformized chain counts towards the answer at one time."""
 
 from functools import cached_property
-from math import ceil, floor, log, sqrt
+from math import ceil, floor, lgamma, log, sqrt
 
 import numpy as np
 
 from markov.arrays import Array
 
 
+def _tightened(mean: float, cut: int, depth: float, inward: int) -> int:
+    """Move a cut towards the mean while the tail from it, bounded by a geometric series, stays under the limit."""
+    stride = max(1, int(sqrt(mean) / 8))
+    while mean < 1e9:
+        trial = cut + inward * stride
+        ratio = trial / mean if inward > 0 else mean / trial
+        if ratio >= 1 or trial * log(mean) - mean - lgamma(trial + 1) - log(1 - ratio) > -depth:
+            break
+        cut = trial
+    return cut
+
+
 class Window:
     """The Poisson law of the number of steps, cut to [first, last] with under `tail` lost on either side.
 
-    The cuts are Chernoff's and Bernstein's inequalities. For a discrete chain the count is `certain`.
+    The cuts begin at Chernoff's and Bernstein's inequalities. For a discrete chain the count is `certain`.
     With `averaged`, the weights are those of the average over time, and begin at step 0.
     """
 
@@ -23,6 +35,8 @@ class Window:
             depth = -log(tail)
             self._first = max(0, floor(mean - sqrt(2 * depth * mean)))
             self.last = ceil(mean + depth / 3 + sqrt(depth**2 / 9 + 2 * depth * mean)) + 1
+            if mean > 10:
+                self._first, self.last = _tightened(mean, self._first, depth, 1), _tightened(mean, self.last, depth, -1)
         self.first = 0 if self._averaged else self._first
 
     @cached_property

@@ -62,10 +62,10 @@ class Stepper:
     def _threaded(self, x: Array) -> Generator[Rows, None, None]:
         from markov.jit import thread_count
         from markov.solvers.kernels.coding import coded
-        from markov.solvers.kernels.steps import gather
+        from markov.solvers.kernels.steps import by_degree, gather
 
         matrix = self._problem.gathering
-        kernel = partial(gather, *coded(matrix), self._scale, self._staying)
+        kernel = partial(gather, *coded(matrix), by_degree(matrix.indptr), self._scale, self._staying)
         threads = max(1, min(thread_count(), matrix.nnz // _WEIGHTS_PER_THREAD))
         cuts = [0, *matrix.indptr.searchsorted(np.arange(1, threads) * matrix.nnz // threads).tolist(), len(x)]
 
@@ -91,7 +91,7 @@ class Stepper:
         kernel = partial(spread, *unpacked(weights), self._scale, self._staying, support, places, *near, counts)
         width = min(most, len(first) + 1024)
         while self._remaining:
-            block = np.zeros((_rows_per_block(8 * width, self._remaining) + 1, width))
+            block = np.zeros((_rows_per_block(4 * width, self._remaining) + 1, width))
             block[0, : len(x)] = x
             rows, dropped = kernel(block, self._floor)
             self.dropped += dropped

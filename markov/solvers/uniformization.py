@@ -89,7 +89,7 @@ def uniformize(problem: Evolution, compiled: bool | None = None) -> tuple[Rows, 
         return Rows(np.empty((0, 0))), Report(name, "too many steps for rounding to allow", error=problem.steps * EPS)
     if system.weights.nnz == 0:
         problem = replace(problem, times=0 * problem.times)
-    tail = tol / 100
+    tail = tol / 20
     mixer = _Mixer(problem, tail)
     if compiled is None:
         compiled = system.size > COMPILED_STATES and mixer.last * (system.weights.nnz + 10_000) > 2e7
@@ -119,7 +119,7 @@ def uniformize(problem: Evolution, compiled: bool | None = None) -> tuple[Rows, 
             if done > most_steps(tol):
                 return mixer.rows(), Report(name, "not steady within the steps allowed", done, error=np.inf)
     error += stepper.dropped
-    terms = np.diff(system.weights.indptr).max() + np.bincount(system.weights.indices, minlength=1).max()
+    terms = np.diff(system.weights.indptr).max() + np.diff(system.incoming.indptr).max()
     worst_rounding = EPS / 2 * (done + 1) * float(terms + 10)
     proved = proved and error + worst_rounding <= tol
     error += worst_rounding if proved else EPS / 4 * (done + 8)

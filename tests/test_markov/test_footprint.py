@@ -20,7 +20,9 @@ def run(code, **environment):
 
 def test_a_classroom_chain_imports_nothing_heavy():
     code = """
-import sys, markov, queues
+import sys, markov
+assert "scipy.special" not in sys.modules
+import queues
 from fractions import Fraction
 chain = markov.gallery.umbrella(0.3)
 for method in "auto", "direct", "gauss-seidel", "sor", "power", "krylov", "multilevel":

@@ -7,11 +7,28 @@ from markov.jit import kernel
 
 
 @kernel
+def by_degree(starts: Array) -> Array:
+    """The states, with each run of 2,048 sorted by number of neighbours, so that loop lengths are predictable."""
+    order = np.empty(len(starts) - 1, np.uint32)
+    for first in range(0, len(order), 2048):
+        places = np.zeros(34, np.int64)
+        for state in range(first, min(first + 2048, len(order))):
+            places[min(starts[state + 1] - starts[state], 32) + 1] += 1
+        places = first + np.cumsum(places)
+        for state in range(first, min(first + 2048, len(order))):
+            degree = min(starts[state + 1] - starts[state], 32)
+            order[places[degree]] = state
+            places[degree] += 1
+    return order
+
+
+@kernel
 def gather(
     starts: Array,
     sources: Array,
     weights: Array,
     codes: Array | None,
+    order: Array,
     scale: float,
     staying: Array,
     x: Array,
@@ -20,9 +37,9 @@ def gather(
     last: int,
     floor: float,
 ) -> float:
-    """One step for the states in range(first, last). Returns the mass dropped."""
+    """One step for the states in order[first:last]. Returns the mass dropped."""
     dropped = 0.0
-    for state in range(np.uint64(first), np.uint64(last)):
+    for state in order[first:last]:
         inflow = 0.0
         for edge in range(starts[state], starts[state + np.uint64(1)]):
             inflow += weights[edge if codes is None else codes[edge]] * x[sources[edge]]

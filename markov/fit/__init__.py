@@ -1,0 +1,1 @@
+"""Chains from data."""
