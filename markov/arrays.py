@@ -48,9 +48,14 @@ def scale_rows(matrix: csr_array, factors: Array) -> csr_array:
     return csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)
 
 
-def without_diagonal(matrix: Any) -> csr_array:
-    """The off-diagonal entries that are not zero. May reuse and change the given matrix."""
-    matrix = compact(matrix)
-    matrix.data[row_indices(matrix) == matrix.indices] = 0
-    matrix.eliminate_zeros()
-    return matrix
+def placements(jobs: int, places: int) -> tuple[Array, Array]:
+    """Every way to put jobs in places, a row each: the count at each place, and from each place onward.
+
+    The second array's rows are in ascending order, so all the jobs begin in the first place.
+    """
+    onward = np.full((1, 1), jobs, np.int32)
+    for _ in range(places - 1):
+        choices = onward[:, -1] + 1
+        within = np.arange(choices.sum()) - np.repeat(np.cumsum(choices) - choices, choices)
+        onward = np.column_stack((np.repeat(onward, choices, axis=0), within.astype(np.int32)))
+    return -np.diff(onward, append=np.int32(0)), onward

@@ -16,71 +16,20 @@ from numba.np.unsafe.ndarray import to_fixed_tuple
 from scipy.sparse import csr_array
 
 from markov.arrays import Array
-from markov.entries import Entries, bad_entry, listed_matrix
+from markov.entries import Entries, listed_matrix
 from markov.errors import InvalidChainError
 from markov.explore import Rule, moves_from, too_many_states
-from markov.jit import kernel
 from markov.memory import require_room
 from markov.progress import Progress
+from markov.state_table import StateTable, intern, unpack
 from markov.states import PackedStates, States
 
-_BATCH_MOVES = 1 << 15
+_BATCH = 256
+_STATES_BETWEEN_PAUSES = 2**18
+_PAUSED, _MORE_MOVES, _MORE_BITS, _BAD_WEIGHT = range(4)
 _CHECKED_STATES = 100
-
-
-@kernel
-def _slot(row: Array, table: Array, slots: Array) -> int:
-    """The slot that holds this state, or the empty one where it belongs."""
-    code = np.uint64(0)
-    for value in row:
-        code = (code + np.uint64(value)) * np.uint64(0x9E3779B97F4A7C15)
-    code = (code ^ (code >> np.uint64(32))) * np.uint64(0x9E3779B97F4A7C15)
-    mask = len(slots) - 1
-    slot = int(np.int64(code >> np.uint64(24))) & mask
-    while slots[slot] >= 0:
-        same = True
-        for column in range(len(row)):
-            same &= table[slots[slot], column] == row[column]
-        if same:
-            break
-        slot = (slot + 1) & mask
-    return slot
-
-
-@kernel
-def _intern(rows: Array, table: Array, size: int, slots: Array, positions: Array) -> int:
-    """Find the position of each row, appending the new ones to the table. Returns its new size."""
-    for move in range(len(rows)):
-        slot = _slot(rows[move], table, slots)
-        if slots[slot] < 0:
-            for column in range(rows.shape[1]):
-                table[size, column] = rows[move, column]
-            slots[slot] = size
-            size += 1
-        positions[move] = slots[slot]
-    return size
-
-
-class _Table:
-    """The states found so far, in the narrowest integer type that holds them."""
-
-    def __init__(self, width: int) -> None:
-        self.rows: Array = np.empty((0, width), np.int8)
-        self.size = 0
-        self._slots = np.empty(0, np.int32)
-
-    def add(self, rows: Array) -> Array:
-        extreme = min(int(rows.min(initial=-1)), -1 - int(rows.max(initial=0)))
-        dtype = np.promote_types(self.rows.dtype, np.min_scalar_type(extreme))
-        if self.size + len(rows) > len(self.rows) or dtype != self.rows.dtype:
-            known = self.rows[: self.size].astype(dtype, copy=False)
-            capacity = 1 << (self.size + len(rows)).bit_length()
-            self.rows = np.empty((capacity, rows.shape[1]), dtype)
-            self._slots = np.full(2 * capacity, -1, np.int32)
-            _intern(known, self.rows, 0, self._slots, np.empty(self.size, np.int32))
-        positions = np.empty(len(rows), np.int32)
-        self.size = _intern(rows.astype(dtype), self.rows, self.size, self._slots, positions)
-        return positions
+# Only compiled code calls these functions, and wrappers for Python would double the time to compile them.
+_INTERNAL = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
 def _compiled(function: Any, done: dict[Any, Any]) -> Any:
@@ -95,31 +44,42 @@ def _compiled(function: Any, done: dict[Any, Any]) -> Any:
     names = dict(function.__globals__)
     cells = tuple(CellType() for _ in function.__closure__ or ())
     copy = FunctionType(function.__code__, names, function.__name__, function.__defaults__, cells)
-    done[function] = numba.njit(copy, boundscheck=True)
+    done[function] = numba.njit(copy, boundscheck=True, **_INTERNAL)
     for cell, original in zip(cells, function.__closure__ or (), strict=True):
         cell.cell_contents = prepared(original.cell_contents)
     names.update({name: prepared(names[name]) for name in function.__code__.co_names if name in names})
     return done[function]
 
 
-def _expander(rule: Any, start: Any) -> Callable[..., tuple[int, int]]:
-    """A kernel that lists the moves of as many states as fit in its buffers."""
+def _searcher(rule: Any, start: Any) -> Callable[..., tuple[int, int, int]]:
+    """A kernel that expands states and looks their targets up, until it is done or needs something."""
     width = len(start) if isinstance(start, tuple) else 0
 
-    @numba.njit
-    def expand(states: Array, ends: Array, targets: Array, weights: Array) -> tuple[int, int]:
-        count = 0
-        for row in range(len(states)):
-            before = count
-            for target, weight in rule(read(states, row)):
-                if weight != 0:
-                    if count == len(weights):
-                        return row, before
-                    write(targets, count, target)
-                    weights[count] = weight
-                    count += 1
-            ends[row] = count
-        return len(states), count
+    @numba.njit(no_cfunc_wrapper=True)
+    def search(
+        done: int, size: int, last: int, bits: int, words: Array, slots: Array,
+        starts: Array, targets: Array, weights: Array, batch: Array, found: Array,
+    ) -> tuple[int, int, int]:  # fmt: skip
+        """Returns why it stopped, and the numbers of states done and known."""
+        while done < min(size, last) and size + len(found) <= len(words) and starts[done] + len(found) <= len(targets):
+            rows, total, count = min(len(batch), size - done), starts[done], 0
+            unpack(words[done : done + rows], bits, batch)
+            for row in range(rows):
+                for target, weight in rule(read(batch, row)):
+                    if weight != 0:
+                        if count == len(found):
+                            return _MORE_MOVES, done, size
+                        write(found, count, target)
+                        weights[total + count] = weight
+                        if not 0 < weight < np.inf:
+                            return _BAD_WEIGHT, done + row, size
+                        count += 1
+                starts[done + row + 1] = total + count
+            grown = intern(found[:count], bits, words, size, slots, targets[total:])
+            if grown < 0:
+                return _MORE_BITS, done, size
+            done, size = done + rows, grown
+        return _PAUSED, done, size
 
     def read_tuple(states: Array, row: int) -> Any:
         return to_fixed_tuple(states[row], width)
@@ -138,7 +98,7 @@ def _expander(rule: Any, start: Any) -> Callable[..., tuple[int, int]]:
 
     read = numba.njit(read_tuple if width else read_number, inline="always")
     write = numba.njit(write_tuple if width else write_number, inline="always")
-    return expand
+    return search
 
 
 def _cannot_compile(detail: str) -> InvalidChainError:
@@ -165,10 +125,14 @@ def _spot_check(rule: Rule, states: States, matrix: csr_array) -> None:
         row = slice(*matrix.indptr[position : position + 2])
         found = dict(zip(states.take(matrix.indices[row]), matrix.data[row], strict=True))
         if found.keys() != expected.keys() or any(abs(found[t] / expected[t] - 1) > 1e-12 for t in found):
-            raise _cannot_compile(
-                f"compiled, it gives other moves from {states[position]!r}, as when an integer exceeds "
-                "64 bits or is raised to a negative power"
-            )
+            raise _differs(states[position])
+
+
+def _differs(state: Any) -> InvalidChainError:
+    return _cannot_compile(
+        f"compiled, it gives other moves from {state!r}, as when an integer exceeds 64 bits or is raised to a "
+        "negative power"
+    )
 
 
 def explore_compiled(rule: Rule, start: Any, max_states: int) -> Entries:
@@ -180,53 +144,48 @@ def explore_compiled(rule: Rule, start: Any, max_states: int) -> Entries:
     if not isfunction(rule):
         raise _cannot_compile(f"it is a {type(rule).__name__}")
     list(moves_from(rule, start))  # A plain mistake in the rule is clearer from plain Python.
-    expand = _expander(_compiled(rule, {}), start)
-    table = _Table(len(parts))
-    table.add(np.array([parts], np.int64))
+    search, table = _searcher(_compiled(rule, {}), start), StateTable(np.array(parts, np.int64))
+    batch, found = np.empty((_BATCH, len(parts)), np.int64), np.empty((16 * _BATCH, len(parts)), np.int64)
+    starts, targets, weights = np.zeros(1, np.int64), np.empty(0, np.int32), np.empty(0)
 
     def labelled(rows: Array) -> States:
         return PackedStates(rows if isinstance(start, tuple) else rows[:, 0])
 
-    starts, targets, weights = np.zeros(1, np.int64), np.empty(0, np.int32), np.empty(0)
-    found, values = np.empty((_BATCH_MOVES, len(parts)), np.int64), np.empty(_BATCH_MOVES)
+    def go_on(done: int, last: int) -> tuple[int, int, int]:
+        return search(
+            done, table.size, last, table.bits, table.words, table.slots, starts, targets, weights, batch, found
+        )
+
     try:
-        expand(found[:0], starts, found, values)
+        go_on(0, 0)
     except Exception as error:  # With no state to expand, whatever fails is the compilation.
         raise _cannot_compile(_numba_complaint(error)) from error
     done = 0
     with Progress("exploring", unit="states") as progress:
         while done < table.size:
-            batch = table.rows[done : min(table.size, done + _BATCH_MOVES // 8)].astype(np.int64)
-            ends = np.empty(len(batch), np.int64)
-            rows, count = expand(batch, ends, found, values)
-            if rows == 0:
-                found, values = np.concatenate((found, found)), np.concatenate((values, values))
-                require_room(2 * found.size, f"the moves of {labelled(batch)[0]!r}", "Yield finitely many.")
-                continue
-            for move in np.flatnonzero(~(np.isfinite(values[:count]) & (values[:count] > 0)))[:1]:
-                source = labelled(batch)[ends[:rows].searchsorted(move, "right")]
-                raise bad_entry(values[move], source, labelled(found)[move])
-            total = int(starts[done])
-            _store(starts, done + 1, total + ends[:rows])
-            _store(targets, total, table.add(found[:count]))
-            _store(weights, total, values[:count])
-            done += rows
+            table.reserve(len(found))
+            for buffer, needed in (
+                (starts, len(table.words) + 1),
+                *((b, starts[done] + len(found)) for b in (targets, weights)),
+            ):
+                if needed > len(buffer):
+                    require_room(4 * needed + found.size, "this rule's chain", "Bound the rule.")
+                    buffer.resize(needed + needed // 4, refcheck=False)  # In place, so never two copies at once.
+            status, done, table.size = go_on(done, min(done + _STATES_BETWEEN_PAUSES, max_states + 1))
             if table.size > max_states:
-                raise too_many_states(max_states, labelled(table.rows)[max_states])
+                raise too_many_states(max_states, labelled(table.rows(max_states, max_states + 1))[0])
+            if status == _BAD_WEIGHT:
+                state = labelled(table.rows(done, done + 1))[0]
+                list(moves_from(rule, state))  # Raises, naming the move.
+                raise _differs(state)
+            if status == _MORE_MOVES:
+                found = np.empty((4 * len(found), len(parts)), np.int64)
+            elif status == _MORE_BITS:
+                table.widen()
             progress.reach(done)
-    states = labelled(table.rows[:done].copy())
-    for grown in (targets, weights):
-        grown.resize(int(starts[done]), refcheck=False)
-    matrix = listed_matrix(starts[: done + 1], targets, weights)
+    for buffer in targets, weights:
+        buffer.resize(int(starts[done]), refcheck=False)
+    states, matrix = labelled(table.rows()), listed_matrix(starts[: done + 1], targets, weights)
     matrix.sum_duplicates()
     _spot_check(rule, states, matrix)
     return Entries(states, matrix)
-
-
-def _store(buffer: Array, first: int, values: Array) -> None:
-    """Write at `first`, growing the buffer in place. No view of it may exist."""
-    end = first + len(values)
-    if end > len(buffer):
-        require_room(3 * end, "this rule's chain", "Bound the rule.")
-        buffer.resize(end + end // 4, refcheck=False)
-    buffer[first:end] = values

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.sparse import coo_array
 
 from markov.arguments import as_count, as_positive, as_probability
+from markov.arrays import placements
 from markov.errors import InvalidArgumentError
 from markov.exact import is_symbolic
 from markov.finite import CTMC, DTMC
@@ -141,13 +142,7 @@ def ring(rates: Sequence[float], jobs: int) -> CTMC:
         raise InvalidArgumentError("a ring needs the rates of at least two stations.")
     size = comb(jobs + stations - 1, jobs)
     require_room(8 * stations * size, f"a chain of {size:,} states", "Use fewer jobs or stations.")
-    # Column i of `beyond` counts the jobs past station i. Its rows are made in ascending order.
-    beyond = np.full((1, 1), jobs, np.int32)
-    for _ in range(stations - 1):
-        choices = beyond[:, -1] + 1
-        within = np.arange(choices.sum()) - np.repeat(np.cumsum(choices) - choices, choices)
-        beyond = np.column_stack((np.repeat(beyond, choices, axis=0), within.astype(np.int32)))
-    counts = -np.diff(beyond, append=np.int32(0))
+    counts, beyond = placements(jobs, stations)
     # One job more past station i moves a state this many places down the list.
     strides = [np.array([comb(past + stations - i - 2, past) for past in range(jobs + 1)]) for i in range(stations - 1)]
     sources = [np.flatnonzero(counts[:, station]) for station in range(stations)]

@@ -14,7 +14,7 @@ from markov.states import States
 
 TOL = 1e-10
 _MOST_PLAIN_STATES = 3_000_000
-_MOST_COMPILED_STATES = 30_000_000
+_MOST_COMPILED_STATES = 10_000_000
 
 
 class Base(Tabular):
@@ -66,7 +66,7 @@ class Base(Tabular):
         compile
             Compile the rule with numba. States must then be ints or tuples of ints.
         max_states
-            Raise `TooLargeError` beyond this many: by default 3 million, or 30 million when compiled.
+            Raise `TooLargeError` beyond this many: by default 3 million, or 10 million when compiled.
 
         Examples
         --------
