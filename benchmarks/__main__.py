@@ -14,7 +14,11 @@ from benchmarks.rows import ROWS
 def _cell(row: Row, outcome: Outcome, outcomes: dict[str, Outcome]) -> str:
     if not outcome.finished:
         return f"over {outcome.seconds:.0f} s | "
-    error = "" if row.error is None else f"{row.error(outcome.answer, outcomes):.0e}".replace("0e+00", "0")
+    error = (
+        ""
+        if row.error is None
+        else f"{row.error(outcome.answer, outcomes):.0e}".replace("0e+00", "0").replace("nan", "")
+    )
     return f"{outcome.seconds:.3g} s | {error}"
 
 

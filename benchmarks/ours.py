@@ -1,5 +1,6 @@
 """Our side: the plain public calls at the default tolerance, timed from the matrix to the answer."""
 
+import os
 import subprocess
 import sys
 from collections.abc import Callable
@@ -8,7 +9,8 @@ from typing import Any
 import numpy as np
 
 import markov
-from benchmarks.workloads import dense_matrix, workload
+import queues
+from benchmarks.workloads import CUSTOMERS, ROUTING, STEPS, dense_matrix, observations, workload
 
 Call = Callable[[], Any]
 
@@ -36,5 +38,36 @@ def kanban_throughput(cards: int) -> Call:
     return lambda: markov.gallery.kanban(cards).stationary().probability(lambda state: sum(state[:3]) < cards)
 
 
+def simulate_queue() -> Call:
+    queue = queues.kendall("M/M/3", arrival_rate=2.4, service_rate=1)
+    return lambda: queue.simulate(CUSTOMERS, rng=1).mean_waiting_time
+
+
+def open_network() -> queues.OpenNetwork:
+    stations = {0: queues.Station(2.0), 1: queues.Station(0.5, servers=2), 2: queues.Station(1.0)}
+    return queues.OpenNetwork(stations, {i: dict(enumerate(row)) for i, row in enumerate(ROUTING)}, {0: 1.0})
+
+
+def simulate_network() -> Call:
+    network = open_network()
+    return lambda: network.simulate(CUSTOMERS, rng=1, records=True)[0].mean_waiting_time
+
+
+def simulate_chain() -> Call:
+    matrix = dense_matrix(100)
+    return lambda: np.mean(markov.DTMC(matrix).simulate(0, STEPS, rng=1).states == 0)
+
+
+def fit(kind: str) -> Call:
+    data = observations(kind)
+    return lambda: markov.fit_dtmc(data).observations
+
+
+def mean_in_queue(notation: str, load: float) -> Call:
+    return lambda: queues.kendall(notation, arrival_rate=load, service_rate=1).steady_state().mean_in_queue
+
+
 def new_process(code: str) -> Call:
-    return lambda: subprocess.run([sys.executable, "-c", code], check=True).returncode
+    # The warm-up leaves bytecode behind, as installing a package does.
+    environment = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
+    return lambda: subprocess.run([sys.executable, "-c", code], check=True, env=environment).returncode

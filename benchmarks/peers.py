@@ -10,7 +10,7 @@ from scipy.integrate import solve_ivp
 from scipy.sparse.linalg import expm_multiply, spsolve
 
 from benchmarks.ours import Call
-from benchmarks.workloads import dense_matrix, tight_stationary, workload
+from benchmarks.workloads import CUSTOMERS, ROUTING, STEPS, dense_matrix, observations, tight_stationary, workload
 from markov.arrays import compact
 
 
@@ -56,6 +56,45 @@ def scipy_stiff(name: str, time: float) -> Call:
     matrix = sp.csc_array(model.matrix.T)
     options = {"method": "BDF", "jac": matrix, "rtol": 1e-8, "atol": 1e-14, "t_eval": [time]}
     return lambda: solve_ivp(lambda _, p: matrix @ p, (0, time), model.start, **options).y[:, -1]
+
+
+def _ciw(arrivals: list[float], services: list[float], servers: list[int], routing: list[list[float]]) -> Call:
+    import ciw
+
+    network = ciw.create_network(
+        arrival_distributions=[ciw.dists.Exponential(rate) if rate else None for rate in arrivals],
+        service_distributions=[ciw.dists.Exponential(rate) for rate in services],
+        number_of_servers=servers,
+        routing=routing,
+    )
+
+    def run() -> float:
+        ciw.seed(1)
+        simulation = ciw.Simulation(network)
+        simulation.simulate_until_max_customers(CUSTOMERS)
+        return float(np.mean([record.waiting_time for record in simulation.get_all_records() if record.node == 1]))
+
+    return run
+
+
+def ciw_queue() -> Call:
+    return _ciw([2.4], [1.0], [3], [[0.0]])
+
+
+def ciw_network() -> Call:
+    return _ciw([1.0, 0, 0], [2.0, 0.5, 1.0], [1, 2, 1], ROUTING)
+
+
+def quantecon_simulate() -> Call:
+    import quantecon
+
+    matrix = dense_matrix(100)
+    return lambda: np.mean(quantecon.MarkovChain(matrix).simulate(STEPS, init=0, random_state=1) == 0)
+
+
+def numpy_unique(kind: str) -> Call:
+    data = observations(kind)
+    return lambda: len(np.unique(data, return_inverse=True)[1]) - 1
 
 
 def storm_model(name: str) -> Any:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 import markov
+import queues
 from benchmarks import ours, peers
 from benchmarks.harness import Outcome, Peer, Row
 from benchmarks.workloads import THROUGHPUTS, tight_stationary, workload
@@ -47,6 +48,20 @@ def _stiff_reference() -> np.ndarray:
     return np.asarray(markov.CTMC(workload("stiff").matrix).transient(0, 1000, tol=2e-12))
 
 
+def _queue(key: str, notation: str, load: float, waiting: float | None) -> Row:
+    """The error is relative, against a formula where there is one."""
+    rival = Peer("importing SciPy's sparse modules", SPARSE_IMPORT, 1)
+    error = None if waiting is None else lambda answer, _: abs(answer / waiting - 1) if answer else np.nan
+    return Row(
+        key, f"{notation} at load {load}", partial(ours.mean_in_queue, notation, load), [rival], error, repeats=9
+    )
+
+
+def _fit(kind: str) -> Row:
+    rival = Peer("numpy.unique", partial(peers.numpy_unique, kind), 1 / 3)
+    return Row(f"fit-{kind}", f"fit ten million {kind}", partial(ours.fit, kind), [rival])
+
+
 ROWS = [
     _stationary("kanban4", "kanban(4)", "Storm", partial(peers.storm_check, question="R=? [ LRA ]"), 10),
     _stationary("tandem", "tandem(255)", "SciPy", peers.scipy_stationary, 4),
@@ -86,6 +101,32 @@ ROWS = [
         lambda states, _: abs(states - 2_546_432),
         cold=True,
     ),
+    Row(
+        "simulate-queue",
+        "simulate M/M/3, 200,000 customers",
+        ours.simulate_queue,
+        [Peer("Ciw", peers.ciw_queue, 100)],
+        lambda wait, _: abs(wait - queues.formulas.erlang_c(3, 2.4) / 0.6),
+    ),
+    Row(
+        "simulate-network",
+        "simulate an open network, 200,000 jobs",
+        ours.simulate_network,
+        [Peer("Ciw", peers.ciw_network, 100)],
+        lambda wait, _: abs(wait - ours.open_network().steady_state()[0].mean_waiting_time),
+    ),
+    Row(
+        "simulate-chain",
+        "simulate dense(100), ten million steps",
+        ours.simulate_chain,
+        [Peer("QuantEcon", peers.quantecon_simulate, 2)],
+        lambda share, _: abs(share - markov.gallery.dense(100).stationary()[0]),
+    ),
+    _fit("integers"),
+    _fit("strings"),
+    _queue("many-servers", "M/M/1000", 950, 19 * queues.formulas.erlang_c(1000, 950)),
+    _queue("many-phases", "M/E2/20", 19, None),
+    _queue("heavy-traffic", "M/E2/1", 0.9999, 0.9999 * queues.formulas.pollaczek_khinchine(0.9999, 1, 0.5)),
     Row(
         "import",
         "new process, solve the umbrella",

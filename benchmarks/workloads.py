@@ -14,6 +14,9 @@ RINGS = {"ring3": ((1, 1.01, 1.02), 1000), "ring4": ((1, 1.02, 1.05, 1.1), 140),
 # kanban(5) is the middle of the interval in the Quantitative Verification Benchmark Set (CC-BY 4.0).
 THROUGHPUTS = {"kanban4": 0.2758897531, "kanban5": (0.3071247592692875 + 0.3071247593307125) / 2}
 
+CUSTOMERS, STEPS = 200_000, 10**7
+ROUTING = [[0.0, 0.4, 0.3], [0.2, 0.0, 0.3], [0.3, 0.0, 0.0]]
+
 
 @dataclass
 class Workload:
@@ -48,6 +51,11 @@ def workload(name: str) -> Workload:
 
 def dense_matrix(size: int) -> np.ndarray:
     return gallery.dense(size).transition_matrix.toarray()
+
+
+def observations(kind: str) -> np.ndarray:
+    codes = gallery.dense(20).simulate(0, STEPS - 1, rng=1).states
+    return codes if kind == "integers" else np.array([f"s{number}" for number in range(20)])[codes]
 
 
 @cache

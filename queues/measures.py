@@ -12,6 +12,8 @@ from markov.arrays import Array
 from markov.show.tables import Tabular, TextTable, number
 from markov.states import RangeStates
 
+NOT_A_MEASURE = {"measure": False}
+
 
 @dataclass(frozen=True)
 class QueueReport(Report):
@@ -45,7 +47,11 @@ class Means(Tabular):
     throughput: float
 
     def to_dict(self) -> dict[str, float]:
-        return {item.name: float(getattr(self, item.name)) for item in fields(self) if item.type is float}
+        return {
+            item.name: float(getattr(self, item.name))
+            for item in fields(self)
+            if item.type is float and not item.metadata
+        }
 
     def _table(self) -> TextTable:
         rows = [[name, number(value)] for name, value in self.to_dict().items()]

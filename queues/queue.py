@@ -11,6 +11,8 @@ from queues.exact.steady import solve, steady_state
 from queues.exact.transient import transient
 from queues.measures import Measures
 from queues.model import Model
+from queues.simulation.runs import Length, Run
+from queues.simulation.single import simulate_queue
 from queues.spaces.embedded import Embedded
 
 
@@ -82,6 +84,36 @@ class Queue(Model):
             return space.chain(top)
         chain = phase_chain(space, top)
         return chain if self.slot is None else chain.uniformized(1 / self.slot)
+
+    def simulate(
+        self,
+        customers: int | None = None,
+        horizon: float | None = None,
+        warmup: float = 0,
+        rng: Any = None,
+        *,
+        drain: bool = False,
+        records: bool = True,
+    ) -> Run:
+        """One simulated run from empty. For confidence intervals, use `replicate`.
+
+        Parameters
+        ----------
+        customers, horizon
+            Stop when this many have been served after the warm-up; or at this time.
+        warmup
+            What the measures leave out: a number of customers, or with `horizon` a time.
+        rng
+            A seed or a NumPy `Generator`.
+        drain
+            At the horizon, close the door and serve those who are inside.
+        records
+            Keep each customer's times. Without them, memory does not grow with the length of the run.
+        """
+        return self._simulate(Length(customers, horizon, warmup, drain), rng, records)
+
+    def _simulate(self, length: Length, rng: Any, records: bool, mirror: bool | None = None) -> Run:
+        return simulate_queue(self, length, rng, records, mirror)
 
     def __repr__(self) -> str:
         return f"Queue {self.notation} with arrivals {_named(self.arrivals)} and service {_named(self.service)}"

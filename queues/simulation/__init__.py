@@ -1,0 +1,1 @@
+"""Discrete-event simulation of queues and networks, and the statistics of its output."""

@@ -1,0 +1,142 @@
+import numpy as np
+import pytest
+import scipy.stats as stats
+
+import markov
+from queues import Exponential, PoissonProcess, Schedule, Scheduler, kendall, replicate, statistics
+
+QUEUE = kendall("M/M/1", arrival_rate=1, service_rate=2)
+
+
+def test_intervals_are_scipys():
+    values = np.random.default_rng(0).normal(size=9)
+    found, known = statistics.estimate(values, 0.9), statistics.estimate(values, std=2)
+    assert (found.low, found.high) == pytest.approx(stats.ttest_1samp(values, 0).confidence_interval(0.9))
+    assert (known.low, known.high) == pytest.approx(stats.norm(values.mean(), 2 / 3).interval(0.95))
+
+
+def test_intervals_cover_the_exact_answer_95_times_in_100():
+    run = {"replications": 6, "customers": 3000, "warmup": 100}
+    replicated = [replicate(QUEUE, **run, rng=seed) for seed in range(200)]
+    assert np.mean([1 in found.mean_response_time for found in replicated]) == pytest.approx(0.95, abs=0.035)
+    series = (QUEUE.simulate(20_000, warmup=100, rng=seed).waiting_time.values for seed in range(200))
+    assert np.mean([0.5 in statistics.batch_means(values) for values in series]) == pytest.approx(0.95, abs=0.035)
+
+
+def test_each_kind_of_variance_reduction_reduces_variance():
+    run = {"customers": 2000, "warmup": 100, "rng": 4}
+    plain = replicate(QUEUE, 300, **run).mean_response_time
+    mirrored = replicate(QUEUE, 150, **run, antithetic=True).mean_response_time
+    controlled = replicate(QUEUE, 300, **run, controls={"utilization": 0.5}).mean_response_time
+    for reduced in mirrored, controlled:
+        assert reduced.standard_error < 0.9 * plain.standard_error
+        assert abs(reduced.mean - 1) < 3 * reduced.standard_error
+    faster = kendall("M/M/1", arrival_rate=1, service_rate=2.1)
+    common = (replicate(QUEUE, 30, **run) - replicate(faster, 30, **run)).mean_response_time
+    apart = (replicate(QUEUE, 30, **run) - replicate(faster, 30, **run | {"rng": 5})).mean_response_time
+    assert common.half_width < apart.half_width / 5
+    assert 1 - 1 / 1.1 in common
+
+
+def test_running_until_an_interval_is_narrow():
+    found = replicate(QUEUE, 5, 2000, 100, rng=1, until={"mean_in_system": 0.02})
+    assert found.replications > 5
+    assert found.mean_in_system.half_width <= 0.02
+    with pytest.raises(markov.ConvergenceError, match="max_replications"):
+        replicate(QUEUE, 5, 2000, rng=1, until={"mean_in_system": 1e-6}, max_replications=8)
+
+
+def test_correlated_batches_and_drifting_series_are_noticed():
+    heavy = kendall("M/M/1", arrival_rate=0.99, service_rate=1).simulate(2000, rng=1).waiting_time.values
+    with pytest.warns(UserWarning, match="correlated"):
+        statistics.batch_means(heavy)
+    noise = np.random.default_rng(0).normal(size=5000)
+    assert 200 < statistics.warmup_length(noise + 20 * np.exp(-np.arange(5000) / 100)) < 700
+    with pytest.raises(markov.InvalidArgumentError, match="not settled"):
+        statistics.warmup_length(noise + np.arange(5000))
+
+
+@pytest.mark.parametrize(
+    ("test", "good", "bad"),
+    [
+        (lambda x: statistics.kolmogorov_smirnov_test(x, stats.expon()), stats.expon(), stats.gamma(2, scale=0.5)),
+        (lambda x: statistics.chi_squared_test(x, Exponential(1)), stats.expon(), stats.gamma(2, scale=0.5)),
+        (lambda x: statistics.chi_squared_test(x, stats.poisson(3)), stats.poisson(3), stats.geom(1 / 4, loc=-1)),
+    ],
+)
+def test_tests_of_fit_have_their_size_and_power(test, good, bad):
+    rng = np.random.default_rng(1)
+    assert np.mean([test(good.rvs(500, rng)).pvalue < 0.1 for _ in range(200)]) == pytest.approx(0.1, abs=0.05)
+    assert test(bad.rvs(500, rng)).pvalue < 1e-4
+
+
+@pytest.mark.parametrize("test", [statistics.runs_test, statistics.autocorrelation_test])
+def test_tests_of_independence_have_their_size_and_power(test):
+    rng = np.random.default_rng(1)
+    assert np.mean([test(rng.random(500)).pvalue < 0.1 for _ in range(600)]) == pytest.approx(0.1, abs=0.035)
+    assert test(QUEUE.simulate(1000, rng=1).response_time.values).pvalue < 1e-6
+
+
+def test_poisson_counts_gaps_and_arrival_times():
+    process, rng = PoissonProcess(2).merge(PoissonProcess(4)).split([0.5, 0.5])[0], np.random.default_rng(1)
+    samples = [process.sample(8, rng) for _ in range(1000)]
+    assert process.count(2).pmf(range(9)) == pytest.approx(stats.binom(10**7, 6e-7).pmf(range(9)), rel=1e-5)
+    assert statistics.chi_squared_test([np.sum(times < 2) for times in samples], process.count(2)).pvalue > 0.01
+    assert statistics.kolmogorov_smirnov_test([times[2] for times in samples], process.arrival_time(3)).pvalue > 0.01
+
+
+def test_a_changing_poisson_process_is_thinned_correctly():
+    wave, steps = PoissonProcess(lambda t: 400 + 300 * np.sin(t)), PoissonProcess(Schedule([0, 3], [100, 0]))
+    process = wave.merge(steps).thin(0.5)
+    times = process.sample(400, rng=1)
+    total = 0.5 * (400 * times + 300 * (1 - np.cos(times)) + 100 * np.minimum(times, 3))
+    assert statistics.kolmogorov_smirnov_test(np.diff(total), stats.expon()).pvalue > 0.01
+    assert process.count(5, start=1).mean() == pytest.approx(0.5 * (1600 + 300 * (np.cos(1) - np.cos(5)) + 200))
+    with pytest.raises(markov.InvalidArgumentError, match="above the ceiling"):
+        PoissonProcess(lambda t: 10 * t, max_rate=50).sample(10, rng=1)
+
+
+def test_merging_and_thinning_real_streams_keeps_them_poisson():
+    rng = np.random.default_rng(2)
+    merged = np.sort(np.concatenate([PoissonProcess(rate).sample(2000, rng) for rate in (1, 3)]))
+    thinned = merged[rng.random(len(merged)) < 0.25]
+    assert statistics.kolmogorov_smirnov_test(np.diff(thinned), stats.expon()).pvalue > 0.01
+
+
+def test_the_hitchhiker_waits_longer_for_irregular_cars():
+    instants = np.random.default_rng(1).uniform(0, 1e6, 20_000)
+    for cars, wait in (PoissonProcess(0.1).sample(1.1e6, rng=1), 10), (np.arange(0, 1.1e6, 10), 5):
+        assert np.mean(cars[cars.searchsorted(instants)] - instants) == pytest.approx(wait, rel=0.03)
+
+
+def test_burke_departures_are_poisson():
+    departures = np.sort(kendall("M/M/2", arrival_rate=3, service_rate=2).simulate(8000, rng=1).records.departure)
+    gaps = np.diff(departures[200:8000])
+    assert statistics.kolmogorov_smirnov_test(gaps, stats.expon(scale=1 / 3)).pvalue > 0.01
+    assert statistics.autocorrelation_test(gaps).pvalue > 0.01
+
+
+def test_the_scheduler():
+    clock, log = Scheduler(), []
+
+    def note(name):
+        log.append((clock.now, name))
+
+    def process():
+        yield 1
+        note("held")
+        yield None
+        note("resumed")
+
+    _, dropped, paused, _ = (clock.schedule(2, note, name) for name in "abcd")
+    waiting = clock.start(process())
+    clock.cancel(dropped)
+    clock.run(until=1.5)
+    clock.hold(paused)
+    clock.schedule(3, clock.resume, paused)
+    clock.schedule(3, clock.resume, waiting)
+    clock.run()
+    assert log == [(1, "held"), (2, "a"), (2, "d"), (4.5, "resumed"), (5, "c")]
+    for misuse in lambda: clock.resume(paused), lambda: clock.schedule(-1, note), lambda: clock.run(until=1):
+        with pytest.raises(markov.InvalidArgumentError):
+            misuse()
