@@ -34,6 +34,16 @@ def is_zero(value: Any) -> bool:
     return bool(value == 0 or (is_sympy(value) and not value.is_Atom and value.simplify() == 0))
 
 
+def neat(expression: Any) -> Any:
+    """Factored, with positive constants: (1 - p)/(3 - p), where SymPy would write (p - 1)/(p - 3)."""
+    sympy, factors = sys.modules["sympy"], []
+    for factor in sympy.Mul.make_args(expression.factor()):
+        base, power = factor.as_base_exp()
+        turned = base.is_Add and power.is_Integer and base.as_coeff_Add()[0].is_negative
+        factors += [(-1) ** abs(power), (-base) ** power] if turned else [factor]
+    return sympy.Mul(*factors)
+
+
 class Arithmetic:
     """The field that some exact numbers lie in. Its elements cancel common factors as they go."""
 
@@ -81,9 +91,7 @@ class Arithmetic:
             return value
         if not self.uses_sympy:
             return Fraction(value)
-        import sympy
-
-        return sympy.factor(self._field.to_sympy(self._field.convert(value)))
+        return neat(self._field.to_sympy(self._field.convert(value)))
 
 
 class ExactWeights:

@@ -11,7 +11,7 @@ from scipy.sparse import issparse
 from markov.arguments import as_floats, as_mask, as_reward
 from markov.arrays import Array
 from markov.errors import InvalidArgumentError
-from markov.exact import is_sympy
+from markov.exact import is_sympy, neat
 from markov.extras import optional
 from markov.memory import require_room
 from markov.report import Report
@@ -34,7 +34,7 @@ def _converted(values: Array, dtype: Any, copy: bool | None) -> Array:
 def tidy(value: Any) -> Any:
     """A Python float, a fraction or a factored expression."""
     if is_sympy(value):
-        return value.factor()
+        return neat(value)
     return value.item() if isinstance(value, np.generic) else value
 
 

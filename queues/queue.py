@@ -5,6 +5,7 @@ from typing import Any
 
 from markov import CTMC, DTMC
 from markov.arguments import as_count, as_tolerance
+from queues.exact.explanation import explain
 from queues.exact.from_phases import phase_chain
 from queues.exact.routes import steady_space
 from queues.exact.steady import solve, steady_state
@@ -84,6 +85,10 @@ class Queue(Model):
             return space.chain(top)
         chain = phase_chain(space, top)
         return chain if self.slot is None else chain.uniformized(1 / self.slot)
+
+    def explain(self) -> str:
+        """What the states are, whether the queue is stable, and where its chain is cut off."""
+        return explain(self)
 
     def simulate(
         self,

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from html import escape
-from numbers import Integral
 from typing import Any
 
 MOST_ROWS = 12
@@ -13,7 +12,7 @@ MOST_COLUMNS = 8
 def number(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:.6g}"
-    return f"{value:,}" if isinstance(value, Integral) and not isinstance(value, bool) else str(value)
+    return f"{value:,}" if type(value) is int else str(value)
 
 
 def _ends(count: int, most: int) -> list[int | None]:
