@@ -17,6 +17,7 @@ from markov.fit.continuous import fit_ctmc
 from markov.fit.discrete import fit_dtmc
 from markov.fit.hypotheses import homogeneity_test, markov_property_test
 from markov.infinite import InfiniteCTMC
+from markov.io.files import read, write
 from markov.lines import birth_death
 from markov.qbd import QuasiBirthDeath
 from markov.report import Report
@@ -52,5 +53,7 @@ __all__ = [
     "gallery",
     "homogeneity_test",
     "markov_property_test",
+    "read",
     "sweep",
+    "write",
 ]

@@ -21,6 +21,8 @@ def as_mask(states: States, where: Any) -> Array:
     mask = np.zeros(len(states), bool)
     if (position := states.find(where)) is not None:
         mask[position] = True
+    elif isinstance(where, str) and where in states.groups:
+        mask[states.groups[where]] = True
     elif callable(where):
         return np.fromiter((bool(where(label)) for label in states), bool, len(states))
     elif isinstance(where, np.ndarray) and where.dtype == bool:
@@ -82,7 +84,11 @@ def as_floats(states: States, values: Array, name: str) -> Array:
 
 def as_reward(states: States, reward: Any, keep_exact: bool = False) -> Array:
     """One value per state, from a function of the label, a dict (missing is zero) or a vector."""
-    if callable(reward):
+    if isinstance(reward, str):
+        if reward not in states.rewards:
+            raise InvalidArgumentError(f"there is no reward named {reward!r}; this chain has {list(states.rewards)}.")
+        reward = states.rewards[reward]
+    elif callable(reward):
         reward = [reward(label) for label in states]
     values = _spread(states, reward, "reward")
     return values.astype(object) if keep_exact else as_floats(states, values, "reward")
@@ -90,6 +96,10 @@ def as_reward(states: States, reward: Any, keep_exact: bool = False) -> Array:
 
 def as_start(states: States, start: Any, arithmetic: Arithmetic | None = None) -> Array:
     """A probability vector, from a label, a dict, a vector or a `Distribution`."""
+    if isinstance(start, str) and start in states.groups and start not in states:
+        if len(members := states.groups[start]) != 1:
+            raise InvalidArgumentError(f"{start!r} holds in {len(members):,} states. Give one, or a distribution.")
+        start = states[members[0]]
     if isinstance(start, set):
         raise InvalidArgumentError("a set of states is not a start. Give a label or {label: probability}.")
     if isinstance(start, Mapping | list) or (hasattr(start, "__array__") and np.ndim(start)):

@@ -1,10 +1,12 @@
 """State spaces: the translation between the labels users see and the positions solvers use."""
 
 from abc import abstractmethod
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from copy import copy
 from functools import cached_property
 from itertools import islice
 from math import prod
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -15,12 +17,25 @@ from markov.errors import InvalidChainError, UnknownStateError
 
 def preview(labels: Iterable[Any], total: int, most: int = 6) -> str:
     """The first few of `total` labels, for a message."""
-    shown = ", ".join(repr(label) for label in islice(labels, most))
-    return shown if total <= most else f"{shown}, ... {total - most:,} more"
+    shown = [repr(label) for label in islice(labels, most)]
+    while len(shown) > 1 and sum(map(len, shown)) > 12 * most:
+        shown.pop()
+    return ", ".join(shown + [f"... {total - len(shown):,} more"] * (total > len(shown)))
 
 
 class States(Sequence[Any]):
-    """An immutable sequence of distinct labels, with a fast way back from label to position."""
+    """An immutable sequence of distinct labels, with a fast way back from label to position.
+
+    A chain from a model checker's file also has `groups` (named arrays of positions) and named `rewards`.
+    """
+
+    groups: Mapping[str, Array] = MappingProxyType({})
+    rewards: Mapping[str, Array] = MappingProxyType({})
+
+    def annotated(self, groups: Mapping[str, Array], rewards: Mapping[str, Array]) -> "States":
+        states = copy(self)
+        states.groups, states.rewards = groups, rewards
+        return states
 
     @abstractmethod
     def find(self, label: Any) -> int | None:
@@ -36,7 +51,8 @@ class States(Sequence[Any]):
     def position(self, label: Any) -> int:
         found = self.find(label)
         if found is None:
-            raise UnknownStateError(f"{label!r} is not a state. Use one of {preview(self, len(self))}.")
+            named = f"; or, for a set, one of {list(self.groups)}" * bool(self.groups)
+            raise UnknownStateError(f"{label!r} is not a state. Use one of {preview(self, len(self))}{named}.")
         return found
 
     def describe(self, positions: Array) -> str:
@@ -125,10 +141,10 @@ class PackedStates(States):
     """Distinct integers (a vector) or tuples of integers (the rows of a matrix), made on demand."""
 
     def __init__(self, table: Array) -> None:
-        self._table = table
+        self.table = table
 
     def __len__(self) -> int:
-        return len(self._table)
+        return len(self.table)
 
     @staticmethod
     def _hashes(table: Array) -> Array:
@@ -140,31 +156,31 @@ class PackedStates(States):
 
     @cached_property
     def _sorted_hashes(self) -> tuple[Array, Array]:
-        hashes = self._hashes(self._table)
+        hashes = self._hashes(self.table)
         order = np.argsort(hashes)
         return hashes[order], order
 
     def find(self, label: Any) -> int | None:
-        if (len(label) if isinstance(label, tuple) else None) != (*self._table.shape, None)[1]:
+        if (len(label) if isinstance(label, tuple) else None) != (*self.table.shape, None)[1]:
             return None
         parts = [_whole(part) for part in (label if isinstance(label, tuple) else (label,))]
         if any(part is None or not -(2**63) <= part < 2**63 for part in parts):
             return None
-        if len(self) and np.array_equal(self._table[0].ravel(), np.array(parts)):
+        if len(self) and np.array_equal(self.table[0].ravel(), np.array(parts)):
             return 0  # The usual start, found without building the index.
         hashes, order = self._sorted_hashes
         wanted = self._hashes(np.array([parts], np.int64))[0]
         for position in order[hashes.searchsorted(wanted) : hashes.searchsorted(wanted, "right")]:
-            if self._table[position].ravel().tolist() == parts:
+            if self.table[position].ravel().tolist() == parts:
                 return int(position)
         return None
 
     def take(self, positions: Array) -> list[Any]:
-        rows = self._table[positions].tolist()
-        return list(rows if self._table.ndim == 1 else map(tuple, rows))
+        rows = self.table[positions].tolist()
+        return list(rows if self.table.ndim == 1 else map(tuple, rows))
 
     def subset(self, positions: Array) -> States:
-        return PackedStates(self._table[positions])
+        return PackedStates(self.table[positions])
 
 
 class ProductStates(States):

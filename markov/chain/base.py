@@ -3,12 +3,16 @@
 from collections.abc import Iterable, Mapping
 from typing import Any, Self
 
+import numpy as np
+
 from markov.analysis.data import ChainData
 from markov.analysis.moves import Moves, to_float
 from markov.arguments import as_count
 from markov.entries import Entries
 from markov.explore import Rule, explore
 from markov.matrices import read_graph, read_transitions
+from markov.report import Report
+from markov.results import StateValues
 from markov.show.tables import Tabular, TextTable, grid
 from markov.states import States
 
@@ -101,6 +105,23 @@ class Base(Tabular):
         """The number of moves of positive weight, a DTMC's self-loops included."""
         staying = self._data.staying
         return int(self._data.graph.weights.nnz + (0 if staying is None else (staying > 0).sum()))
+
+    @property
+    def labels(self) -> dict[str, list[Any]]:
+        """The named sets of states that came with a file. Each name also serves as a `where`."""
+        return {name: self.states.take(members) for name, members in self.states.groups.items()}
+
+    @property
+    def rewards(self) -> dict[str, StateValues]:
+        """The rewards that came with a file. Each name also serves as a `reward`."""
+        report = Report("given", is_bound=True)
+        return {name: StateValues(self.states, values, report) for name, values in self.states.rewards.items()}
+
+    @property
+    def start(self) -> Any:
+        """The one state that a file marked "init", or None."""
+        marked = self.states.groups.get("init", np.zeros(0))
+        return self.states[marked[0]] if len(marked) == 1 else None
 
     def to_networkx(self) -> Any:
         """A `networkx.DiGraph` with each probability or rate as the edge attribute "weight"."""

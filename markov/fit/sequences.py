@@ -35,7 +35,9 @@ def separate(sequences: Any) -> list[Any]:
         raise InvalidArgumentError(
             f"sequences is a {type(sequences).__name__}. Give a sequence of labels, or a list of such sequences."
         )
-    items: Any = sequences if isinstance(sequences, list | np.ndarray) or hasattr(sequences, "iloc") else list(sequences)
+    items: Any = (
+        sequences if isinstance(sequences, list | np.ndarray) or hasattr(sequences, "iloc") else list(sequences)
+    )
     return list(items) if any(map(_is_sequence, list(items[:1]))) else [items]
 
 

@@ -1,0 +1,1 @@
+"""Chains in files: one module per format, and what they share."""

@@ -1,0 +1,148 @@
+import os
+import warnings
+from fractions import Fraction
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import markov
+import strategies
+from markov import CTMC, DTMC, gallery
+
+SAVED = Path(__file__).parent / "saved"
+KEEP_LABELS = [
+    ("csv", "labelled"),
+    ("csv", "list"),
+    ("tsv", None),
+    ("xlsx", "labelled"),
+    ("xlsx", "list"),
+    ("npz", None),
+]
+EVERY_FORMAT = [*KEEP_LABELS, ("mtx", None), ("tra", None), ("storm", None), ("drn", None)]
+AWKWARD = [
+    "",
+    " a",
+    "1",
+    "1.0",
+    "-",
+    "1/2",
+    "5%",
+    "to",
+    "=x",
+    "# c",
+    "a;b",
+    "a,b",
+    "'a'",
+    "(1, 2)",
+    "NA",
+    "a\nb",
+    "rate",
+]
+simple = st.sampled_from(AWKWARD) | st.text(max_size=4) | st.integers(-3, 9) | st.floats(-2, 2)
+labels = simple | st.tuples(simple) | st.tuples(simple, st.booleans())
+
+
+def matrix(chain):
+    return (chain.transition_matrix if isinstance(chain, DTMC) else chain.generator).toarray()
+
+
+def written(folder, chain, format, layout=None):
+    path = folder / f"chain.{'tra' if format == 'storm' else format}"
+    markov.write(chain, path, format=format, layout=layout)
+    return path
+
+
+@pytest.mark.parametrize(("format", "layout"), EVERY_FORMAT)
+@given(strategies.weights(), st.booleans(), st.data())
+def test_what_is_written_reads_back(tmp_path_factory, format, layout, weights, discrete, data):
+    size, names = len(weights), None
+    if (format, layout) in KEEP_LABELS:
+        names = data.draw(st.lists(labels, min_size=size, max_size=size, unique=True))
+    chain = (
+        DTMC(strategies.discrete(weights, lazy=True)[0].transition_matrix, names) if discrete else CTMC(weights, names)
+    )
+    with warnings.catch_warnings(action="error"):
+        again = markov.read(written(tmp_path_factory.mktemp("trip"), chain, format, layout))
+    assert type(again) is type(chain)
+    assert list(map(repr, again.states)) == list(map(repr, chain.states))
+    assert matrix(again) == pytest.approx(matrix(chain), rel=0 if format == "npz" else 2e-15, abs=0)
+
+
+def damaged(raw, rng):
+    lines, how = raw.split(b"\n"), rng.integers(5)
+    line = rng.integers(len(lines))
+    if how == 0:
+        return raw[: rng.integers(len(raw) + 1)]
+    if how == 1:
+        place = rng.integers(len(raw))
+        return raw[:place] + rng.choice([b"\0", b"\xff", b"-", b"9" * 30, b'"', b",", b"e999", b" "]) + raw[place + 1 :]
+    separator = b"," if b"," in lines[line] else b"\t" if b"\t" in lines[line].strip() else b" "
+    fields = lines[line].split(separator)
+    swapped = separator.join(fields[place] for place in rng.permutation(len(fields)))
+    lines[line : line + 1] = [[swapped], [], [lines[line]] * 2][how - 2]
+    return b"\n".join(lines)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(("format", "layout"), EVERY_FORMAT)
+@settings(max_examples=max(60, settings().max_examples))
+@given(st.integers(0, 2**32))
+def test_a_damaged_file_only_ever_raises_our_errors(tmp_path_factory, format, layout, seed):
+    rng, folder = np.random.default_rng(seed), tmp_path_factory.mktemp("damage")
+    chain = gallery.umbrella(0.3) if seed % 2 else markov.read(SAVED / "version_1_ctmc.npz")
+    path = written(folder, chain, format, layout)
+    victim = rng.choice(sorted(folder.iterdir()))
+    victim.write_bytes(damaged(victim.read_bytes(), rng))
+    try:
+        assert markov.read(path).n_states >= 1
+    except markov.MarkovError as error:
+        assert "chain." in str(error)
+
+
+def test_files_of_version_1_keep_opening():
+    rates = markov.read(SAVED / "version_1_ctmc.npz")
+    assert (rates.states, rates.start) == ([(0, True), (1, True), (1, False)], (0, True))
+    assert matrix(rates).tolist() == [[-0.5, 0.5, 0], [2, -2.25, 0.25], [0, 0, 0]]
+    assert (rates.labels["working"], list(rates.rewards["cost"])) == ([(0, True), (1, True)], [0, 8, 0])
+    exact = markov.read(SAVED / "version_1_exact.npz")
+    assert exact.stationary().to_dict() == {None: Fraction(1, 4), frozenset({"a", Fraction(1, 2)}): Fraction(3, 4)}
+    packed = markov.read(SAVED / "version_1_dtmc.npz")
+    assert (packed.states, matrix(packed).tolist()) == ([(1, 0), (0, 1)], [[0.75, 0.25], [0.5, 0.5]])
+
+
+def test_other_archives_are_refused(tmp_path):
+    path = tmp_path / "chain.npz"
+    saved = dict(np.load(SAVED / "version_1_dtmc.npz"))
+    for change, words in (
+        ({"format_version": np.array(2)}, "version 2.*Upgrade"),
+        ({"states": np.array([object(), object()])}, "wrong type"),
+        ({"weights": np.array([0.25, -0.5])}, "-0.5"),
+    ):
+        np.savez(path, **saved | change)
+        with pytest.raises(markov.InvalidChainError, match=words):
+            markov.read(path)
+
+
+def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
+    def full_disk(_):
+        raise OSError("no space left")
+
+    path = written(tmp_path, gallery.umbrella(0.3), "csv")
+    before = path.read_bytes()
+    monkeypatch.setattr(os, "fsync", full_disk)
+    with pytest.raises(OSError, match="no space"):
+        markov.write(gallery.umbrella(0.9), path)
+    assert (path.read_bytes(), list(tmp_path.iterdir())) == (before, [path])
+
+
+def test_nothing_is_lost_or_mixed_up_in_silence(tmp_path):
+    with pytest.warns(UserWarning, match="cannot hold their labels"):
+        written(tmp_path, DTMC(np.eye(2), "ab"), "drn")
+    assert markov.read(written(tmp_path, gallery.tandem(1), "tra")).states == gallery.tandem(1).states
+    with pytest.raises(markov.InvalidArgumentError, match=r"chain\.sta"):
+        written(tmp_path, gallery.umbrella(0.3), "tra")
+    with pytest.raises(markov.InvalidChainError, match="cannot be saved"):
+        written(tmp_path, DTMC(np.eye(2), [object(), 1]), "npz")
