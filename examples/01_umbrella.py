@@ -1,0 +1,47 @@
+# %% [markdown]
+# # A first chain: the umbrellas
+#
+# A commuter owns two umbrellas, and carries one only when it is raining and one is at hand. It rains on each
+# trip with chance $p$. The state is the number of umbrellas at hand.
+
+# %%
+from fractions import Fraction
+
+import sympy
+
+from markov import DTMC, gallery
+
+p = sympy.Symbol("p")
+umbrella = DTMC([[0, 0, 1], [0, 1 - p, p], [1 - p, p, 0]])
+_ = umbrella.draw()
+
+# %% [markdown]
+# The chain can give its own reasons.
+
+# %%
+umbrella.explain()
+
+# %% [markdown]
+# The commuter gets wet when it rains and no umbrella is at hand. Which climate is the worst?
+
+# %%
+wet = umbrella.stationary().expect({0: p})
+worst = min(sympy.solve(wet.diff(p)))
+print(wet, "is greatest at p =", worst)
+
+# %% [markdown]
+# Fractions give fractions. The distribution after $n$ trips is a row of $P^n$, and it soon settles.
+
+# %%
+third = gallery.umbrella(Fraction(1, 3))
+third.transient(start=2, at=range(5))
+
+# %%
+_ = third.transient(start=2, at=range(25)).plot()
+
+# %% [markdown]
+# If it never rains, or always does, some moves vanish and the chain is reducible.
+
+# %%
+for chance in 0, 1:
+    print(chance, gallery.umbrella(chance).communicating_classes)
