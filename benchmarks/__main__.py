@@ -35,7 +35,7 @@ def _report(row: Row, repeats: int, limit: float, peers: list[str] | None) -> bo
         reached = ours.finished and ratio >= peer.target
         met &= reached
         cells = _cell(row, ours, outcomes), peer.name, _cell(row, outcomes[peer.name], outcomes)
-        verdict = f"{ratio:.3g} | {peer.target:.2g}{'' if reached else ', **missed**'}"
+        verdict = f"{ratio:.3g} | {round(peer.target, 2):g}{'' if reached else ', **missed**'}"
         print(f"| `{row.key}` | {row.job} | {' | '.join(cells)} | {verdict} |", flush=True)
     return met
 

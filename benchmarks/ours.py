@@ -10,7 +10,7 @@ import numpy as np
 
 import markov
 import queues
-from benchmarks.workloads import CUSTOMERS, ROUTING, STEPS, dense_matrix, observations, workload
+from benchmarks.workloads import CUSTOMERS, ROUTING, STEPS, dense_matrix, observations, saved_kanban, workload
 
 Call = Callable[[], Any]
 
@@ -65,6 +65,11 @@ def fit(kind: str) -> Call:
 
 def mean_in_queue(notation: str, load: float) -> Call:
     return lambda: queues.kendall(notation, arrival_rate=load, service_rate=1).steady_state().mean_in_queue
+
+
+def read(ending: str) -> Call:
+    path = saved_kanban(ending)
+    return lambda: markov.read(path).n_transitions
 
 
 def new_process(code: str) -> Call:

@@ -10,7 +10,16 @@ from scipy.integrate import solve_ivp
 from scipy.sparse.linalg import expm_multiply, spsolve
 
 from benchmarks.ours import Call
-from benchmarks.workloads import CUSTOMERS, ROUTING, STEPS, dense_matrix, observations, tight_stationary, workload
+from benchmarks.workloads import (
+    CUSTOMERS,
+    ROUTING,
+    STEPS,
+    dense_matrix,
+    observations,
+    saved_kanban,
+    tight_stationary,
+    workload,
+)
 from markov.arrays import compact
 
 
@@ -128,6 +137,15 @@ def storm_check(name: str, question: str) -> Call:
 
     model, formula = storm_model(name), stormpy.parse_properties(question)[0]
     return lambda: stormpy.model_checking(model, formula, only_initial_states=True)[0].value
+
+
+def storm_read(ending: str) -> Call:
+    import stormpy
+
+    path = saved_kanban(ending)
+    if ending == "drn":
+        return lambda: stormpy.build_model_from_drn(str(path)).nr_transitions
+    return lambda: stormpy.build_model_from_explicit(path, path.with_suffix(".lab")).nr_transitions
 
 
 def _kanban_in_prism(cards: int) -> str:

@@ -57,6 +57,11 @@ def _queue(key: str, notation: str, load: float, waiting: float | None) -> Row:
     )
 
 
+def _read(ending: str) -> Row:
+    rival, job = Peer("Storm", partial(peers.storm_read, ending), 1), f"read kanban(4) as .{ending}"
+    return Row(f"read-{ending}", job, partial(ours.read, ending), [rival], lambda count, _: abs(count - 3_979_850))
+
+
 def _fit(kind: str) -> Row:
     rival = Peer("numpy.unique", partial(peers.numpy_unique, kind), 1 / 3)
     return Row(f"fit-{kind}", f"fit ten million {kind}", partial(ours.fit, kind), [rival])
@@ -122,6 +127,8 @@ ROWS = [
         [Peer("QuantEcon", peers.quantecon_simulate, 2)],
         lambda share, _: abs(share - markov.gallery.dense(100).stationary()[0]),
     ),
+    _read("tra"),
+    _read("drn"),
     _fit("integers"),
     _fit("strings"),
     _queue("many-servers", "M/M/1000", 950, 19 * queues.formulas.erlang_c(1000, 950)),

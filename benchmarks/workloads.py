@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -47,6 +48,14 @@ def workload(name: str) -> Workload:
     cards = int(name.removeprefix("kanban"))
     chain = gallery.kanban(cards)
     return Workload(chain.generator, np.fromiter((sum(state[:3]) < cards for state in chain.states), bool))
+
+
+def saved_kanban(ending: str) -> Path:
+    """kanban(4) as DRN, or in Storm's dialect of .tra, in the ignored `build` folder."""
+    path = Path(__file__).parents[1] / "build" / f"kanban4.{ending}"
+    path.parent.mkdir(exist_ok=True)
+    markov.write(markov.CTMC(workload("kanban4").matrix), path, format="storm" if ending == "tra" else ending)
+    return path
 
 
 def dense_matrix(size: int) -> np.ndarray:

@@ -28,7 +28,9 @@ def require_weights(matrix: csr_array, states: States) -> None:
 
 def _pop_diagonal(matrix: csr_array) -> Array:
     diagonal = matrix.diagonal()
-    if diagonal.any():
+    if (diagonal <= 0).all() and np.count_nonzero(matrix.data < 0) == np.count_nonzero(diagonal):
+        np.maximum(matrix.data, 0, out=matrix.data)  # A generator's diagonal is known by its sign.
+    else:
         matrix.data[row_indices(matrix) == matrix.indices] = 0
     matrix.eliminate_zeros()
     return diagonal

@@ -80,6 +80,7 @@ class Rows:
 
     values: Array
     support: Array | None = None
+    empty: int = 0  # So many leading columns are known to be zero.
 
     def full(self, size: int) -> Array:
         if self.support is None:

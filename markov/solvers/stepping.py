@@ -13,13 +13,13 @@ import numpy as np
 from markov.arrays import Array, unpacked
 from markov.solvers.evolution import Evolution, Rows
 
-_BLOCK_FLOATS = 2**21
+_BLOCK_FLOATS = 2**19
 _WEIGHTS_PER_THREAD = 200_000
 _CONFINED_SHARE = 0.2
 
 
 def _rows_per_block(width: int, remaining: int) -> int:
-    return min(max(4, min(128, _BLOCK_FLOATS // width)), remaining)
+    return min(max(2, min(128, _BLOCK_FLOATS // width)), remaining)
 
 
 class Stepper:
@@ -87,18 +87,18 @@ class Stepper:
         support, places = np.empty(most, np.int64), np.full(size, -1, np.int32)
         support[: len(first)], places[first] = first, np.arange(len(first))
         near = np.zeros((most, 2), np.uint32), np.empty(weights.nnz + most, np.uint32), np.empty(weights.nnz + most)
-        counts, x = np.array([len(first), 0]), start[first]
+        counts, x = np.array([len(first), 0, 0]), start[first]
         kernel = partial(spread, *unpacked(weights), self._scale, self._staying, support, places, *near, counts)
         width = min(most, len(first) + 1024)
         while self._remaining:
-            block = np.zeros((_rows_per_block(4 * width, self._remaining) + 1, width))
+            block = np.zeros((_rows_per_block(width, self._remaining) + 1, width))
             block[0, : len(x)] = x
             rows, dropped = kernel(block, self._floor)
             self.dropped += dropped
             x = block[rows - 1, : counts[0]]
             if rows > 1:
                 self._remaining -= rows - 1
-                yield Rows(block[: rows - 1, : len(x)], support[: len(x)])
+                yield Rows(block[: rows - 1, : len(x)], support[: len(x)], int(counts[2]))
             if rows < len(block):
                 if width == most:
                     break

@@ -8,6 +8,7 @@ from contextlib import ExitStack, closing
 from dataclasses import replace
 
 import numpy as np
+from scipy.linalg.blas import dgemm
 
 from markov.arrays import EPS, Array
 from markov.errors import ConvergenceError
@@ -53,7 +54,8 @@ class _Mixer:
     def finish_with(self, limit: Array, step: int) -> None:
         """Let one vector stand for every step from this one on."""
         pending = slice(self._lasts.searchsorted(step), None)
-        self._accumulate(pending, np.maximum(1 - self._given[pending, None], 0), Rows(limit[None]))
+        if self._given[pending].size:
+            self._accumulate(pending, np.maximum(1 - self._given[pending, None], 0), Rows(limit[None]))
 
     def _accumulate(self, times: slice, weights: Array, block: Rows) -> None:
         problem, values = self._problem, block.values
@@ -67,13 +69,15 @@ class _Mixer:
         elif block.support is not None:
             self._support = block.support
             if values.shape[1] > self._values.shape[1]:
-                so_far_values, self._values = self._values, problem.blank(min(4 * values.shape[1], problem.system.size))
+                width = min(max(2 * values.shape[1], 2**21 // len(self._windows)), problem.system.size)
+                so_far_values, self._values = self._values, problem.blank(width)
                 self._values[: times.stop, : so_far_values.shape[1]] = so_far_values[: times.stop]
         if block.support is None or problem.reward is not None:
-            self._values[times] += weights @ values
+            # In place: a temporary row of a large chain would cost as much as the sum.
+            dgemm(1.0, values.T, weights.T, 1.0, self._values[times].T, overwrite_c=True)
         else:
             # The states that were met first are often empty again by now.
-            live = slice(int(np.argmax(values.sum(axis=0) > 0)), values.shape[1])
+            live = slice(block.empty, values.shape[1])
             self._values[times, live] += weights @ values[:, live]
 
     def rows(self) -> Rows:

@@ -13,7 +13,7 @@ from markov.loops import loop
 
 _COMPILED_WORK = 200_000
 _FIRST_BATCH = 256
-_LARGEST_BATCH = 2**18
+_LARGEST_BATCH = 2**16
 
 
 def _fill_aliases(starts: Array, targets: Array, shares: Array, aliases: Array) -> None:
@@ -53,10 +53,12 @@ def _walk(
         if state < 0:
             state, now = firsts[path], 0.0
         else:
-            drawn = uniforms[entry] * (starts[state + 1] - starts[state])
-            edge = starts[state] + int(drawn)
+            degree = np.int64(starts[state + 1] - starts[state])
+            # Each step waits on the one before, and integers get to the next state sooner than floats.
+            slot = int(uniforms[entry] * 2.0**53) * degree >> 53 if degree < 1024 else int(uniforms[entry] * degree)
+            edge = np.uint64(starts[state] + slot)
             own, other = targets[edge], aliases[edge]
-            state = own if drawn - int(drawn) < shares[edge] else other
+            state = other + (own - other) * (uniforms[entry] * degree - slot < shares[edge])  # With no branch.
         visited[entry] = state
         if timed:
             times[entry] = now
@@ -73,11 +75,12 @@ def walk(
     totals, degrees = row_sums(moves), np.diff(moves.indptr)
     holding = np.divide(1, totals, out=np.zeros(len(totals)), where=totals > 0)
     shares, aliases = moves.data * np.repeat(holding * degrees, degrees), np.full(moves.nnz, -1, moves.indices.dtype)
-    loop(_fill_aliases, moves.nnz > _COMPILED_WORK / 4)(moves.indptr, moves.indices, shares, aliases)
+    sure_to_be_long = not timed and not stop.any() and horizon * len(firsts) > _COMPILED_WORK
+    fill = loop(_fill_aliases, sure_to_be_long or moves.nnz > _COMPILED_WORK / 4)
+    fill(moves.indptr, moves.indices, shares, aliases)
     tables = moves.indptr, moves.indices, shares, aliases, holding, stop, firsts
     ends, batch, work = np.empty(len(firsts), np.int64), _FIRST_BATCH, 0
     path, state, now = 0, -1, 0.0
-    sure_to_be_long = not timed and not stop.any() and horizon * len(firsts) > _COMPILED_WORK
     while path < len(firsts):
         uniforms, waits = rng.random(batch), rng.standard_exponential(batch * timed)
         visited, times, before = np.empty(batch, np.int32), np.empty(batch * timed), path

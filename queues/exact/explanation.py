@@ -55,7 +55,8 @@ def _write(model: Model, space: Any, solution: Any, page: Plain) -> None:
         return
     page.heading("Truncation")
     report = solution.report
-    cut = f"{counted(report.level, 'customer')}, and the chance of more is {page.inline(float(f'{report.mass_beyond:.1g}'))}"
+    beyond = page.inline(float(f"{report.mass_beyond:.1g}"))
+    cut = f"{counted(report.level, 'customer')}, and the chance of more is {beyond}"
     if model.room < inf:
         page.say("The chain is finite, so nothing is cut off.")
     elif isinstance(solution, RepeatingSolution):

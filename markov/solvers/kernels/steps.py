@@ -70,13 +70,17 @@ def spread(
 
     Columns are the states in `support`, numbered as they are met; `places` is the way back. When a state
     first carries mass its moves, staying included, are copied into the compact `near` lists at `spans`.
-    `counts` holds the lengths in use. Stops early if the block is too narrow; returns the rows filled and
-    the mass dropped.
+    `counts` holds the lengths in use, and then the first column that held mass in this call.
+    Stops early if the block is too narrow; returns the rows filled and the mass dropped.
     """
-    dropped = 0.0
+    dropped, counts[2] = 0.0, counts[0]
     for step in range(1, len(block)):
         x, y = block[step - 1], block[step]
-        for place in range(counts[0]):
+        first = 0
+        while first < counts[0] and x[first] == 0:
+            first += 1
+        counts[2] = min(counts[2], first)
+        for place in range(first, counts[0]):
             mass = x[place]
             if mass < floor:
                 dropped += mass
