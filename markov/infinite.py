@@ -15,7 +15,7 @@ from markov.errors import ConvergenceError, InvalidArgumentError, TooLargeError,
 from markov.explore import Rule, explore
 from markov.finite import CTMC
 from markov.projection import Projection
-from markov.report import Report
+from markov.report import Report, with_reason
 from markov.results import Distribution
 from markov.solvers.evolution import Rows
 from markov.states import RangeStates, States, require_label
@@ -84,7 +84,7 @@ class InfiniteCTMC:
             rows, report = evolve(data, start, times, tol / 2)
         reason = f"{part.expanded_count:,} states hold all but {lost:.0e} of the mass"
         kept = np.flatnonzero(inside)
-        report = replace(report, error=report.error + lost).because(reason)
+        report = with_reason(replace(report, error=report.error + lost), reason)
         return data.states.subset(kept), Rows(rows.full(data.size)[:, kept]), report
 
     def _check_growth(self, history: list[tuple[float, float]], size: int, time: float, tol: float) -> None:
@@ -115,7 +115,7 @@ class InfiniteCTMC:
             data: ChainData = part.closed()
             shares, report = stationary_vector(data, tol / 4)
             if part.expanded.all():
-                return Distribution(data.states, shares, report.because("the chain is finite"))
+                return Distribution(data.states, shares, with_reason(report, "the chain is finite"))
             newest, earlier = float(shares[len(before) :].sum()), change
             change = float(abs(shares[: len(before)] - before).sum()) + newest
             if reward is not None:
@@ -125,7 +125,7 @@ class InfiniteCTMC:
             ratio = min(change / earlier, 0.99) if change > 10 * report.error and earlier else 0.0
             error = report.error + change * max(1, 2 * ratio / (1 - ratio))
             reason = f"truncated at {data.size:,} states, with a mass of {newest:.0e} in the latest half"
-            report = replace(report, error=error, is_bound=False).because(reason)
+            report = with_reason(replace(report, error=error, is_bound=False), reason)
             if error <= tol:
                 return Distribution(data.states, shares, report)
             if data.size >= self._most / 1.5:

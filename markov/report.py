@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from math import isnan
-from typing import Self
 
 
 @dataclass(frozen=True)
@@ -33,10 +32,6 @@ class Report:
     error: float = 0.0
     is_bound: bool = False
 
-    def because(self, reason: str) -> Self:
-        """The same report with `reason` put before its own."""
-        return replace(self, reason="; ".join(filter(None, (reason, self.reason))))
-
     def __str__(self) -> str:
         work = f", {self.iterations:,} iterations" if self.iterations else ""
         why = f" ({self.reason})" if self.reason else ""
@@ -54,3 +49,8 @@ def combined(reports: list[Report], error: float, proved: bool = True) -> Report
         error=float(error),
         is_bound=proved and all(report.is_bound for report in reports),
     )
+
+
+def with_reason(report: Report, reason: str) -> Report:
+    """The same report with `reason` put before its own."""
+    return replace(report, reason="; ".join(filter(None, (reason, report.reason))))

@@ -167,7 +167,7 @@ def simulate(customers: int, warmup: int, replications: int, seed: int | None, a
     queues simulate D/G/2/SJF --arrival-rate 1 --service-rate 0.6 --service-scv 4
     """
     queue = _queue(**model)
-    queue.require_stable()
+    queue._model.require_stable()
     found = replicate(queue, replications, customers, warmup, seed).to_dict()
     found.pop("overtime")
     if as_json:

@@ -1,7 +1,7 @@
 """The description of one queue, checked. Solving and simulating are done elsewhere."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import dataclass
 from math import floor, inf
 from typing import Any
 
@@ -59,6 +59,8 @@ def _letter(time: Any) -> str:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Model:
+    """The fields are the arguments of `Queue`. Limits are infinite where there are none."""
+
     arrivals: Any
     service: Any
     servers: Any = None
@@ -66,7 +68,6 @@ class Model:
     population: Any = None
     patience: Any = None
     discipline: str = "FIFO"
-    _: KW_ONLY
     balking: Callable[[int], float] | None = None
     arrival_factor: Callable[[int], float] | None = None
     service_factor: Callable[[int], float] | None = None

@@ -1,6 +1,8 @@
 """The queue that users hold."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import fields
+from math import inf
 from typing import Any
 
 from markov import CTMC, DTMC
@@ -16,8 +18,10 @@ from queues.simulation.runs import Length, Run
 from queues.simulation.single import simulate_queue
 from queues.spaces.embedded import Embedded
 
+_READABLE = (*(argument.name for argument in fields(Model)), "notation", "load")
 
-class Queue(Model):
+
+class Queue:
     """A single queue. `kendall` is a shorter way to make one.
 
     Parameters
@@ -54,12 +58,41 @@ class Queue(Model):
     (2.0, 11.38)
     """
 
+    __slots__ = ("_model",)
+
+    def __init__(
+        self,
+        arrivals: Any,
+        service: Any,
+        servers: Any = None,
+        capacity: int | None = None,
+        population: int | None = None,
+        patience: Any = None,
+        discipline: str = "FIFO",
+        *,
+        balking: Callable[[int], float] | None = None,
+        arrival_factor: Callable[[int], float] | None = None,
+        service_factor: Callable[[int], float] | None = None,
+        classes: Mapping[Any, float] | None = None,
+        slot: float | None = None,
+    ) -> None:
+        shape = arrivals, service, servers, capacity, population, patience, discipline
+        self._model = Model(*shape, balking, arrival_factor, service_factor, classes, slot)
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in _READABLE:
+            raise AttributeError(f"a Queue has no attribute {name!r}; its measures are on steady_state()")
+        return getattr(self._model, name)
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *_READABLE]
+
     def steady_state(self, tol: float = 1e-10) -> Measures:
         """The long-run measures.
 
         Raises `UnstableError` under overload, and `NoExactAnswerError` for a queue that no chain describes.
         """
-        return steady_state(self, as_tolerance(tol))
+        return steady_state(self._model, as_tolerance(tol))
 
     def transient(self, at: Any, start: Any = 0, tol: float = 1e-10, *, breakpoints: Iterable[float] = ()) -> Any:
         """The `Distribution` of the number present at one time, or its `Trajectory` over several.
@@ -69,18 +102,22 @@ class Queue(Model):
         known exactly for a `Schedule`; `breakpoints` adds others. When servers leave, those they were
         serving wait again.
         """
-        return transient(self, at, start, as_tolerance(tol), breakpoints)
+        return transient(self._model, at, start, as_tolerance(tol), breakpoints)
 
     def chain(self, level: int | None = None, tol: float = 1e-10) -> CTMC | DTMC:
         """The chain behind `steady_state`: a CTMC, or a DTMC if it is embedded or slotted.
 
         It stops at `level` customers; by default, where what lies beyond is well under `tol`.
         """
-        space = steady_space(self)
+        space = steady_space(self._model)
         if level is not None:
             top = as_count(level, "level", 1)
         else:
-            top = int(self.room) if self.room < float("inf") else max(1, solve(self, as_tolerance(tol)).report.level)
+            top = (
+                int(self._model.room)
+                if self._model.room < inf
+                else max(1, solve(self._model, as_tolerance(tol)).report.level)
+            )
         if isinstance(space, Embedded):
             return space.chain(top)
         chain = phase_chain(space, top)
@@ -88,7 +125,7 @@ class Queue(Model):
 
     def explain(self) -> str:
         """What the states are, whether the queue is stable, and where its chain is cut off."""
-        return explain(self)
+        return explain(self._model)
 
     def simulate(
         self,
@@ -118,7 +155,7 @@ class Queue(Model):
         return self._simulate(Length(customers, horizon, warmup, drain), rng, records)
 
     def _simulate(self, length: Length, rng: Any, records: bool, mirror: bool | None = None) -> Run:
-        return simulate_queue(self, length, rng, records, mirror)
+        return simulate_queue(self._model, length, rng, records, mirror)
 
     def __repr__(self) -> str:
         return f"Queue {self.notation} with arrivals {_named(self.arrivals)} and service {_named(self.service)}"

@@ -81,7 +81,7 @@ def staff(
         level = None if service_level is None else float(measures.waiting_time.cdf(within))
         return Staffing(servers, measures, level) if level is None or level >= (service_level or 0) else None
 
-    first, most = queue(1), min(as_limit(options.get(name), name) for name in ("capacity", "population"))
+    first, most = queue(1)._model, min(as_limit(options.get(name), name) for name in ("capacity", "population"))
     if first.changes:
         raise InvalidArgumentError("arrival_rate must be a number. Staff each period with its own.")
     must_keep_up = most == inf and not (no_room or first.patience or first.depends_on_count)

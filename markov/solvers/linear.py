@@ -9,7 +9,7 @@ import numpy as np
 
 from markov.arrays import Array, submatrix
 from markov.errors import ConvergenceError
-from markov.report import Report, combined
+from markov.report import Report, combined, with_reason
 from markov.solvers.attempts import first_to_meet
 from markov.solvers.elimination import OUT_OF_RANGE, Elimination, sparse_elimination, suits_dense
 from markov.solvers.reach import reach
@@ -81,7 +81,7 @@ class LinearSolver:
     def _iterating(self, rhs: Array) -> Iterator[tuple[Array, Report]]:
         if self._refinement.mean_jumps < _MOST_REFINED_JUMPS:
             x, report = self._refinement.solve(rhs, self._tol)
-            yield x, report.because("elimination would fill in too much")
+            yield x, with_reason(report, "elimination would fill in too much")
         yield self._anchored(rhs)
 
     def _anchored(self, rhs: Array) -> tuple[Array, Report]:
@@ -110,7 +110,9 @@ class LinearSolver:
                 first.error * (1 if rhs.min() >= 0 else abs(earned).max() / scale) + float((doubt / scale).max()),
                 third.error,
             )
-        return x, combined([first, second, third], error).because("leaving is rare, so the busiest state anchors it")
+        return x, with_reason(
+            combined([first, second, third], error), "leaving is rare, so the busiest state anchors it"
+        )
 
     def _residual(self, x: Array, rhs: Array, left: bool) -> float:
         system = self._system

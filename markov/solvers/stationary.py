@@ -6,7 +6,7 @@ import numpy as np
 
 from markov.arrays import Array
 from markov.errors import InvalidArgumentError, TooLargeError
-from markov.report import Report
+from markov.report import Report, with_reason
 from markov.solvers.attempts import first_to_meet
 from markov.solvers.birth_death import line_order, solve_line
 from markov.solvers.convergence import Method, iterate
@@ -38,7 +38,7 @@ def solve_stationary(system: System, method: str, tol: float) -> tuple[Array, Re
         return first_to_meet(tol, _auto(system, tol), advice)
     x, report = _by_name(system, method, tol)
     advice = OUT_OF_RANGE if method in METHODS[:3] else "Use method='auto', or ask for a larger tol."
-    return first_to_meet(tol, [(x, report.because("asked for by name"))], advice)
+    return first_to_meet(tol, [(x, with_reason(report, "asked for by name"))], advice)
 
 
 def _by_name(system: System, method: str, tol: float) -> tuple[Array, Report]:
@@ -62,13 +62,13 @@ def _by_name(system: System, method: str, tol: float) -> tuple[Array, Report]:
 def _auto(system: System, tol: float) -> Iterator[tuple[Array, Report]]:
     if (order := line_order(system)) is not None:
         x, report = solve_line(system, order)
-        yield x, report.because("the states form a line")
+        yield x, with_reason(report, "the states form a line")
     elif suits_dense(system):
         x, report = Elimination(system).stationary()
-        yield x, report.because(f"{system.size:,} states are few enough to eliminate as a dense matrix")
+        yield x, with_reason(report, f"{system.size:,} states are few enough to eliminate as a dense matrix")
     elif (factors := sparse_elimination(system, only_if_cheap=True)) is not None:
         x, report = factors.stationary()
-        yield x, report.because("elimination fills in little")
+        yield x, with_reason(report, "elimination fills in little")
     else:
         iterations = _Iterations(system, tol)
         yield from iterations.first_tries()
@@ -93,7 +93,7 @@ class _Iterations:
 
     def first_tries(self) -> Iterator[tuple[Array, Report]]:
         x, report = self.run("gauss-seidel", _FIRST_TRY_SWEEPS)
-        yield x, report.because("elimination would fill in too much")
+        yield x, with_reason(report, "elimination would fill in too much")
         yield self.run("multilevel")
 
     def run(self, name: str, patience: int | None = None) -> tuple[Array, Report]:
@@ -101,7 +101,7 @@ class _Iterations:
             method, allowed = _ITERATIVE[name]
         elif self._system.size <= COMPILED_STATES:
             x, report = Elimination(self._system).stationary()
-            return x, report.because("so few states need only the coarsest level")
+            return x, with_reason(report, "so few states need only the coarsest level")
         else:
             from markov.solvers.multilevel import multilevel
 

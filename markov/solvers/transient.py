@@ -5,7 +5,7 @@ from math import inf, log2, sqrt
 
 from markov.errors import InvalidArgumentError
 from markov.memory import fits
-from markov.report import Report
+from markov.report import Report, with_reason
 from markov.solvers.attempts import first_to_meet
 from markov.solvers.evolution import Evolution, Rows
 from markov.solvers.implicit import implicit
@@ -33,7 +33,7 @@ def solve_transient(problem: Evolution, method: str = "auto") -> tuple[Rows, Rep
     else:
         values, report = integrate(lambda _: problem.system, problem.start, problem.times, method, problem.tol)
         rows = Rows(problem.observed(values) if values.size else values)
-    attempt = rows, report.because("asked for by name")
+    attempt = rows, with_reason(report, "asked for by name")
     return first_to_meet(problem.tol, [attempt], "Use method='auto', or ask for a larger tol.")
 
 
@@ -56,7 +56,7 @@ def _auto(problem: Evolution) -> Iterator[tuple[Rows, Report]]:
     for rank, (cost, solver, reason) in enumerate(sorted(options, key=lambda option: option[0])):
         if rank == 0 or cost < _PATIENT_SECONDS:
             rows, report = solver(problem)  # type: ignore[operator]
-            yield rows, report.because("" if rank else reason)
+            yield rows, with_reason(report, "" if rank else reason)
 
 
 def _implicit_cost(problem: Evolution, to_beat: float) -> float:

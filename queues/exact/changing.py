@@ -12,6 +12,7 @@ import numpy as np
 from markov import CTMC, Distribution, InvalidArgumentError, TimeVaryingCTMC, TooLargeError, Trajectory
 from markov.arguments import as_count, as_nonnegative
 from markov.arrays import Array
+from markov.report import with_reason
 from queues.distributions import Exponential, is_exponential
 from queues.errors import NoExactAnswerError
 from queues.exact.from_phases import phase_chain
@@ -74,7 +75,7 @@ class Changing:
                 found = chain.transient(chances, times, tol=tol / 2)
                 if (lost := self._lost(found[int(np.argmax(times))])) <= tol / 2:
                     report = replace(found.report, error=found.report.error + lost)
-                    found.report = report.because(f"up to {level:,} customers hold all but {lost:.0e} of the mass")
+                    found.report = with_reason(report, f"up to {level:,} customers hold all but {lost:.0e} of the mass")
                     return spaces[-1], found
             level *= 2
         raise TooLargeError(f"the queue grows beyond {_MOST_CHANGING_LEVEL:,} customers. Use a shorter time.")

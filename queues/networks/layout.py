@@ -138,7 +138,7 @@ class Layout:
     def _service(self, name: Any, visits: Array) -> list[Any]:
         times = []
         for place, station in enumerate(self.stations):
-            time = station.times()
+            time = station._times()
             if isinstance(time, dict) and visits[place] and name not in time:
                 raise InvalidArgumentError(f"{self.names[place]!r} has no service time for the class {name!r}.")
             times.append(None if not visits[place] else time[name] if isinstance(time, dict) else time)
@@ -173,7 +173,7 @@ class Layout:
         service = self._service(name, visits)
         if think_time:
             matrix[:, -1], matrix[-1], visits[-1] = leaving, entry, cycles
-            service[-1] = Station(cycles / think_time).times()
+            service[-1] = Station(cycles / think_time)._times()
         else:
             matrix += np.outer(leaving, entry)
         return JobClass(name, matrix, visits, service, population=as_count(count, "population", 1))

@@ -53,9 +53,9 @@ class Station:
             )
         object.__setattr__(self, "discipline", as_discipline(self.discipline))
         as_function_of_count(self.service_factor, "service_factor")
-        self.times()
+        self._times()
 
-    def times(self) -> Any:
+    def _times(self) -> Any:
         """The distribution of a service, or a dict of them by class."""
 
         def time(given: Any) -> Any:

@@ -253,7 +253,7 @@ def models(draw):
 @given(models())
 def test_little_and_flow_balance(queue):
     answer = queue.steady_state()
-    admitted = answer.throughput + queue.abandoning * answer.mean_in_queue
+    admitted = answer.throughput + (answer.mean_in_queue / queue.patience.mean() if queue.patience else 0)
     # The times come from the tagged customer's chain, and the numbers from the queue's.
     assert admitted * answer.waiting_time.mean() == pytest.approx(answer.mean_in_queue, rel=1e-9, abs=1e-10)
     assert admitted * answer.response_time.mean() == pytest.approx(answer.mean_in_system, rel=1e-9)
