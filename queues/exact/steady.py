@@ -4,7 +4,7 @@ from dataclasses import replace
 from math import inf
 from typing import Any
 
-from queues.distributions import Deterministic
+from queues.distributions import Deterministic, has_phases
 from queues.errors import NoExactAnswerError
 from queues.exact.from_embedded import EmbeddedSolution
 from queues.exact.from_phases import RepeatingSolution, TruncatedSolution
@@ -12,6 +12,7 @@ from queues.exact.routes import is_insensitive, nobody_waits, steady_space
 from queues.measures import Measures
 from queues.model import Model
 from queues.spaces.embedded import Embedded
+from queues.spaces.phases import space_of
 
 Solution = EmbeddedSolution | RepeatingSolution | TruncatedSolution
 
@@ -19,14 +20,17 @@ Solution = EmbeddedSolution | RepeatingSolution | TruncatedSolution
 class Stays:
     """The distributions of a customer's times, or the reason why only their means are known."""
 
-    def __init__(self, model: Model, solution: Any) -> None:
-        self._model, self._solution = model, solution
+    def __init__(self, model: Model, solution: Any, tol: float) -> None:
+        self._model, self._solution, self._tol = model, solution, tol
 
     def __call__(self, with_service: bool) -> Any:
         model = self._model
         if (nobody_waits(model) or model.arrivals.mean() == inf) and not (with_service and model.service_factor):
             return model.service if with_service else Deterministic(0)
-        if model.discipline != "FIFO":
+        if is_insensitive(model) and nobody_waits(model) and has_phases(model.service):
+            # The steady state needed only the mean, but one customer's stay needs the phases.
+            return TruncatedSolution(space_of(model), self._tol).time(with_service)
+        if model.discipline != "FIFO" and not nobody_waits(model):
             why = f"under {model.discipline} the times are not distributed as under FIFO"
         elif isinstance(self._solution, EmbeddedSolution) or is_insensitive(model):
             why = f"a customer's stay in {model.notation} is not the absorption time of a chain"
@@ -52,4 +56,4 @@ def steady_state(model: Model, tol: float) -> Measures:
     if is_insensitive(model):
         report = replace(report, reason=f"only the mean service time matters here; {report.reason}")
     numbers: dict[str, Any] = solution.census.numbers(model.servers, model.service.mean(), model.abandoning)
-    return Measures(**numbers, report=report, _in_system=solution.in_system, _time=Stays(model, solution))
+    return Measures(**numbers, report=report, _in_system=solution.in_system, _time=Stays(model, solution, tol))

@@ -63,3 +63,8 @@ def test_other_models_give_means_and_say_why_no_more(notation, words):
     assert answer.mean_waiting_time == pytest.approx(0.25 if "D" in notation else 0.5)
     with pytest.raises(NoExactAnswerError, match=f"{words}.*only the means"):
         _ = answer.waiting_time
+
+
+def test_a_stay_that_depends_on_the_crowd_keeps_its_phases():
+    answer = kendall("M/E2/2/2", arrival_rate=1, service_rate=1, service_factor=lambda _: 2).steady_state()
+    assert answer.response_time.cdf(TIMES) == pytest.approx(Erlang(2, 0.5).cdf(TIMES), abs=1e-11)
