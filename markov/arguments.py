@@ -30,10 +30,10 @@ def as_mask(states: States, where: Any) -> Array:
             raise InvalidArgumentError(f"a mask needs one entry for each of the {len(states):,} states.")
         return where.copy()
     elif isinstance(where, Iterable) and not isinstance(where, tuple | str | bytes):
-        mask[[states.position(label) for label in where]] = True
+        mask[[states.position(label) for label in where if not states.lies_beyond(label)]] = True
     elif isinstance(where, tuple) and where and all(label in states for label in where):
         raise UnknownStateError(f"{where!r} is not a state. A tuple is one label; put several in a list.")
-    else:
+    elif not states.lies_beyond(where):
         states.position(where)
     return mask
 
@@ -192,3 +192,36 @@ def as_probability(value: Any, name: str) -> float:
 
 def as_fraction(value: Any, name: str) -> float:
     return as_number(value, name, "strictly between 0 and 1", lambda number: 0 < number < 1)
+
+
+def as_function(value: Any, name: str, of: str) -> Any:
+    if not callable(value):
+        raise InvalidArgumentError(f"{name} is {str(value)[:60]}, but it must be a function of {of}.")
+    return value
+
+
+def as_list(values: Any, name: str) -> list[Any]:
+    if not isinstance(values, Iterable) or isinstance(values, str | Mapping):
+        raise InvalidArgumentError(f"{name} is {values!r}, but it must be a list.")
+    return list(values)
+
+
+def as_dict(values: Any, name: str, form: str) -> dict[Any, Any]:
+    """None is an empty one."""
+    if values is not None and not isinstance(values, Mapping):
+        raise InvalidArgumentError(f"{name} is {values!r}, but it must be a dict, {form}.")
+    return dict(values or {})
+
+
+def as_array(values: Any, name: str) -> Array:
+    try:
+        return np.asarray(values, float)
+    except (TypeError, ValueError):
+        raise InvalidArgumentError(f"{name} is {str(values)[:60]}, but it must be numbers.") from None
+
+
+def as_rng(rng: Any) -> np.random.Generator:
+    try:
+        return np.random.default_rng(rng)
+    except (TypeError, ValueError):
+        raise InvalidArgumentError(f"rng is {rng!r}. Give a seed of 0 or more, or a NumPy Generator.") from None

@@ -98,9 +98,18 @@ class Ledger:
             exact = {}
             for source, target, value in zip(sources.tolist(), targets.tolist(), self._given, strict=True):
                 exact[source, target] = exact.get((source, target), 0) + value
+            if self._symbolic:  # Symbols may have cancelled, and then the 1 that stood for each must go.
+                matrix = float_matrix(exact, states)
         matrix = compact(matrix)
         matrix.sum_duplicates()
         return Entries(states, matrix, exact)
+
+
+def float_matrix(exact: dict[tuple[int, int], Any], states: States) -> csr_array:
+    """Exact entries as floats, with 1 for one that has symbols."""
+    weights = [weigh(value, states[i], states[j], signed=True) for (i, j), value in exact.items()]
+    places = np.array(list(exact), int).reshape(-1, 2).T
+    return compact(csr_array((weights, tuple(places)), shape=(len(states),) * 2))
 
 
 def listed_matrix(starts: Any, targets: Any, weights: Any) -> csr_array:

@@ -43,6 +43,8 @@ def explore(rule: Rule, start: Any, max_states: int, keep: Callable[[Any], Any] 
 
     Moves to a state that fails `keep` are left out.
     """
+    if not callable(rule):
+        raise InvalidChainError(f"the rule is {str(rule)[:60]}, but it must be a function of the state.")
     require_label(start)
     labels, positions = [start], {start: 0}
     starts, targets, ledger = array("q", [0]), array("i"), Ledger()

@@ -117,8 +117,9 @@ def _numba_complaint(error: Exception) -> str:
 
 
 def _spot_check(rule: Rule, states: States, matrix: csr_array) -> None:
-    """Compare with the plain rule on a spread of states, since compiled integers wrap round in silence."""
-    for position in np.unique(np.linspace(0, len(states) - 1, _CHECKED_STATES).astype(int)):
+    """Compare with the plain rule on the first states and a spread of the rest: compiled integers wrap in silence."""
+    spread = np.linspace(0, len(states) - 1, _CHECKED_STATES).astype(int)
+    for position in np.union1d(spread, np.arange(min(len(states), 2 * _CHECKED_STATES))).tolist():
         expected: dict[Any, float] = {}
         for target, _, weight in moves_from(rule, states[position]):
             expected[target] = expected.get(target, 0) + weight
@@ -171,7 +172,11 @@ def explore_compiled(rule: Rule, start: Any, max_states: int) -> Entries:
                 if needed > len(buffer):
                     require_room(4 * needed + found.size, "this rule's chain", "Bound the rule.")
                     buffer.resize(needed + needed // 4, refcheck=False)  # In place, so never two copies at once.
-            status, done, table.size = go_on(done, min(done + _STATES_BETWEEN_PAUSES, max_states + 1))
+            try:
+                status, done, table.size = go_on(done, min(done + _STATES_BETWEEN_PAUSES, max_states + 1))
+            except Exception as error:
+                error.add_note("This came from the compiled rule. Leave out compile=True to see in which state.")
+                raise
             if table.size > max_states:
                 raise too_many_states(max_states, labelled(table.rows(max_states, max_states + 1))[0])
             if status == _BAD_WEIGHT:

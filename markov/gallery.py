@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import coo_array
 
-from markov.arguments import as_count, as_positive, as_probability
+from markov.arguments import as_count, as_positive, as_probability, as_rng
 from markov.arrays import placements
 from markov.errors import InvalidArgumentError
 from markov.exact import is_symbolic
@@ -57,7 +57,7 @@ def dense(size: int, rng: Any = 0) -> DTMC:
     """Uniform random rows, normalised."""
     size = as_count(size, "size", 1)
     require_room(4 * size**2, f"a dense chain of {size:,} states", "Choose a smaller size.")
-    return DTMC(np.random.default_rng(rng).random((size, size)), normalize=True)
+    return DTMC(as_rng(rng).random((size, size)), normalize=True)
 
 
 def _from_rule(rule: Any, start: tuple[int, ...], size: int) -> CTMC:

@@ -1,17 +1,18 @@
 """Continuous-time chains with endlessly many states, solved on a finite part that grows as needed."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from markov.analysis.classes import describe_classes
 from markov.analysis.data import ChainData
-from markov.analysis.stationary import stationary_vector
+from markov.analysis.stationary import long_run_vector, stationary_vector
 from markov.analysis.transient import at_times, evolve
-from markov.arguments import as_count, as_reward, as_start, as_tolerance
+from markov.arguments import as_count, as_function, as_reward, as_start, as_tolerance
 from markov.arrays import Array
-from markov.errors import ConvergenceError, InvalidArgumentError, TooLargeError, UnstableError
+from markov.errors import ConvergenceError, InvalidArgumentError, NotUniqueError, TooLargeError, UnstableError
 from markov.explore import Rule, explore
 from markov.finite import CTMC
 from markov.projection import Projection
@@ -21,6 +22,7 @@ from markov.solvers.evolution import Rows
 from markov.states import RangeStates, States, require_label
 
 _FIRST_STATES = 32
+_MOST_STATES_TO_BE_TRAPPED = 100_000
 
 
 class InfiniteCTMC:
@@ -40,15 +42,13 @@ class InfiniteCTMC:
 
     def __init__(self, rule: Rule, start: Any, *, max_states: int = 1_000_000) -> None:
         require_label(start)
-        self._rule, self._start, self._most = rule, start, as_count(max_states, "max_states", 1)
+        self._rule, self._start = as_function(rule, "rule", "the state"), start
+        self._most = as_count(max_states, "max_states", 1)
 
     def truncate(self, where: Any) -> CTMC:
         """The finite chain that is reached without leaving `where`. Moves out of it are dropped."""
-        keep = (
-            where
-            if callable(where)
-            else (set(where) if isinstance(where, list | set | range) else {where}).__contains__
-        )
+        several = isinstance(where, Iterable) and not isinstance(where, tuple | str)
+        keep = where if callable(where) else set(where if several else [where]).__contains__
         if not keep(self._start):
             raise InvalidArgumentError(f"the start {self._start!r} is not in where. Include it.")
         return CTMC._of_moves(explore(self._rule, self._start, self._most, keep), normalize=False)
@@ -62,7 +62,9 @@ class InfiniteCTMC:
         tol = as_tolerance(tol)
         start = self._start if start is None else start
         chances = start.to_dict() if isinstance(start, Distribution) else start
-        chances = chances if isinstance(chances, Mapping) else {start: 1}
+        if not isinstance(chances, Mapping):
+            require_label(start)
+            chances = {start: 1}
         first = as_start(RangeStates(len(chances)), list(chances.values()))
         return at_times(at, False, lambda times: self._project(Projection(self._rule, chances), first, times, tol))
 
@@ -101,17 +103,24 @@ class InfiniteCTMC:
                 f"tol={tol:g}. The chain may explode; if it does not, raise max_states."
             )
 
-    def stationary(self, tol: float = 1e-10, *, reward: Callable[[Any], float] | None = None) -> Distribution:
+    def stationary(
+        self, tol: float = 1e-10, *, reward: Callable[[Any], float] | None = None, min_states: int = 512
+    ) -> Distribution:
         """The stationary distribution, from truncations that double until two in a row agree.
 
-        The error is an estimate: no finite part can rule out a likely region further on. With `reward`,
-        its mean must settle too, relative to its size or to 1.
+        The error is an estimate: no finite part can rule out a likely region further on, though at least
+        `min_states` are looked at. With `reward`, its mean must settle too, relative to its size or to 1.
         """
         tol, part = as_tolerance(tol), Projection(self._rule, [self._start])
+        first = max(1, min(as_count(min_states, "min_states", 1), self._most) // 2)
         before, change, mean = np.zeros(0), np.inf, 0.0
         while True:
             count = part.expanded_count
-            part.expand(np.flatnonzero(~part.expanded), max(_FIRST_STATES, min(count, self._most - count)))
+            part.expand(np.flatnonzero(~part.expanded), min(max(count, first), self._most - count))
+            if part.has_trap() and not part.expanded.all():
+                if (trapped := self._once_trapped(part, tol)) is None:
+                    continue
+                return trapped
             data: ChainData = part.closed()
             shares, report = stationary_vector(data, tol / 4)
             if part.expanded.all():
@@ -132,10 +141,28 @@ class InfiniteCTMC:
                 raise self._unsettled(data.size, newest, report)
             before = shares
 
+    def _once_trapped(self, part: Projection, tol: float) -> Distribution | None:
+        """With a closed class found, the chain must be sure to end in it. None while that is open."""
+        data = part.with_frontier()
+        shares, report = long_run_vector(data, np.eye(1, data.size)[0], tol / 2)
+        escaping, kept = float(shares[~part.expanded].sum()), np.flatnonzero(part.expanded)
+        traps = np.unique(data.structure.class_of[data.structure.recurrent & part.expanded])
+        if len(traps) == 1 and escaping <= tol / 4:
+            report = replace(report, error=report.error + 2 * escaping)
+            return Distribution(
+                data.states.subset(kept), shares[kept], with_reason(report, "it ends in a closed class")
+            )
+        if len(traps) > 1 or data.size >= min(self._most / 1.5, _MOST_STATES_TO_BE_TRAPPED):
+            raise NotUniqueError(
+                f"the chain may end in {describe_classes(data, traps)}, and with chance {escaping:.3g} goes beyond "
+                f"{data.size:,} states instead, so it has no one long run. Use transient(at), or truncate(where)."
+            )
+        return None
+
     @staticmethod
     def _unsettled(size: int, newest: float, report: Report) -> Exception:
         found = f"the distribution has not settled at {size:,} states, whose latest half holds a mass of {newest:.2g}"
-        if newest > 0.2:
+        if newest > 0.2 and size >= 1000:
             return UnstableError(f"{found}. The chain appears to drift away. Use transient(at), or raise max_states.")
         return ConvergenceError(f"{found}. Raise max_states or tol; if levels repeat, use QuasiBirthDeath.", report)
 

@@ -56,6 +56,10 @@ class Projection:
         """The chain in which the frontier absorbs."""
         return self._moves().chain(ListedStates(self._labels.copy(), self._positions.copy()), discrete=False)
 
+    def has_trap(self) -> bool:
+        """Whether some expanded states make a closed class of the whole chain."""
+        return bool((self.with_frontier().structure.recurrent & self.expanded).any())
+
     def closed(self) -> ChainData:
         """The chain of the expanded states, which must be the first ones seen.
 

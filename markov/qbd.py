@@ -13,12 +13,12 @@ from markov.analysis.stationary import stationary_distributions, stationary_vect
 from markov.arguments import as_count, as_fraction, as_tolerance
 from markov.arrays import EPS, Array
 from markov.errors import InvalidChainError, UnstableError, require_tolerance
-from markov.explore import Rule, explore
+from markov.explore import Rule, explore, moves_from
 from markov.memory import require_room
 from markov.report import Report
 from markov.results import Distribution
 from markov.solvers.matrix_geometric import geometric_rows, levels_until, passage_and_rate
-from markov.states import ListedStates, RangeStates, States
+from markov.states import CountStates, ListedStates, RangeStates, States
 
 _MOST_STATES = 3_000_000
 
@@ -83,7 +83,7 @@ class MatrixGeometric:
         last, beyond = self.cutoff(mass)
         below = np.bincount(self._levels, np.asarray(self.boundary), self.repeats_from)
         chances = np.concatenate((below, self.rows(last).sum(axis=1)))
-        return Distribution(RangeStates(len(chances)), chances, replace(self.report, error=self.report.error + beyond))
+        return Distribution(CountStates(len(chances)), chances, replace(self.report, error=self.report.error + beyond))
 
     def __repr__(self) -> str:
         return f"MatrixGeometric with {len(self.phases):,} phases and mean level {self.mean_level():.6g}"
@@ -98,7 +98,7 @@ class QuasiBirthDeath:
         As for `CTMC.from_rule`.
     repeats_from
         From this level up, levels have the same phases and the same moves, except for the moves down
-        from this level itself. This is checked on the next two levels.
+        from this level itself. This is checked on the next two levels, and without `split` on ten far ones.
     split
         Gives the (level, phase) of a state that is not such a pair already.
 
@@ -120,7 +120,7 @@ class QuasiBirthDeath:
     ) -> None:
         self._base = base = as_count(repeats_from, "repeats_from")
         parts = split or _pair
-        if parts(start)[0] > base:
+        if as_count(parts(start)[0], "the start's level") > base:
             raise InvalidChainError(f"the start {start!r} is above level {base}. Start at or below repeats_from.")
         found = explore(rule, start, _MOST_STATES, keep=lambda state: parts(state)[0] <= base + 4)
         self._data = data = ChainData.of_rates(found, loops=True).floating
@@ -135,6 +135,8 @@ class QuasiBirthDeath:
         if not by_level[0] or any(level.keys() != by_level[0].keys() for level in by_level):
             raise InvalidChainError(f"the levels from {base} up do not all have the same phases. Raise repeats_from.")
         self._phases = ListedStates(list(by_level[0]))
+        if split is None:
+            _probe_far_levels(rule, base + 1, list(self._phases))
         self._places = [np.array([level[phase] for phase in self._phases]) for level in by_level]
 
     def _blocks(self) -> tuple[Array, Array, Array]:
@@ -183,6 +185,19 @@ class QuasiBirthDeath:
 
     def __repr__(self) -> str:
         return f"QuasiBirthDeath with {len(self._phases):,} phases from level {self._base:,}"
+
+
+def _probe_far_levels(rule: Rule, level: int, phases: list[Any]) -> None:
+    """A capacity, or a rate that changes further up, would otherwise pass unseen."""
+
+    def moves(at: int, phase: Any) -> list[tuple[int, Any, float]]:
+        return [(target[0] - at, target[1], rate) for target, _, rate in moves_from(rule, (at, phase))]
+
+    for far in (level + 8**power for power in range(1, 11)):
+        if any(moves(far, phase) != moves(level, phase) for phase in phases):
+            raise InvalidChainError(
+                f"the moves at level {far:,} are not those at level {level:,}. Raise repeats_from, or use InfiniteCTMC."
+            )
 
 
 def _pair(state: Any) -> tuple[int, Any]:

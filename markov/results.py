@@ -64,7 +64,7 @@ class StateValues(Tabular):
         self.states, self._values, self.report = states, _frozen(values), report
 
     def __getitem__(self, label: Any) -> Any:
-        return self._values.item(self.states.position(label))
+        return 0.0 if self.states.lies_beyond(label) else self._values.item(self.states.position(label))
 
     def __len__(self) -> int:
         return len(self.states)

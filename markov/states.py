@@ -48,6 +48,10 @@ class States(Sequence[Any]):
     def subset(self, positions: Array) -> "States":
         return ListedStates(self.take(positions))
 
+    def lies_beyond(self, label: Any) -> bool:
+        """Whether a label that is not listed is a real state all the same, with no probability to speak of."""
+        return False
+
     def position(self, label: Any) -> int:
         found = self.find(label)
         if found is None:
@@ -112,6 +116,13 @@ class RangeStates(States):
 
     def subset(self, positions: Array) -> States:
         return PackedStates(np.array(positions))
+
+
+class CountStates(RangeStates):
+    """The first of the counts 0, 1, 2, ..."""
+
+    def lies_beyond(self, label: Any) -> bool:
+        return (_whole(label) or 0) >= len(self)
 
 
 class ListedStates(States):

@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 
 from markov.analysis.data import ChainData
 from markov.analysis.transient import at_times
-from markov.arguments import as_nonnegative, as_start, as_tolerance
+from markov.arguments import as_function, as_list, as_nonnegative, as_start, as_tolerance
 from markov.arrays import EPS, Array
 from markov.errors import InvalidChainError, require_tolerance
 from markov.finite import CTMC, DTMC
@@ -75,8 +75,8 @@ class TimeVaryingCTMC:
     def __init__(
         self, generator_at: Callable[[float], Any], states: Any = None, breakpoints: Iterable[float] = ()
     ) -> None:
-        self._generator_at = generator_at
-        self._breakpoints = [as_nonnegative(point, "a breakpoint") for point in breakpoints]
+        self._generator_at = as_function(generator_at, "generator_at", "time")
+        self._breakpoints = [as_nonnegative(point, "a breakpoint") for point in as_list(breakpoints, "breakpoints")]
         self._terms: list[tuple[Callable[[float], float], System]] = []
         self.states = _chain_at(CTMC, generator_at(0.0), None if states is None else as_states(states), "time 0").states
 
@@ -95,6 +95,7 @@ class TimeVaryingCTMC:
             raise InvalidChainError("there are no terms. Give at least one (factor, matrix) pair.")
         chain = cls(partial(_constant, terms[0][1]), states, breakpoints)
         for number, (factor, matrix) in enumerate(terms):
+            as_function(factor, f"the factor of term {number}", "time")
             chain._terms.append((factor, _chain_at(CTMC, matrix, chain.states, f"term {number}").system))
         return chain
 
@@ -119,7 +120,7 @@ class TimeVaryingCTMC:
             system_at, longest = lru_cache(4)(self._system_at), times[-1] / _LEAST_STEPS or np.inf
             name = "ode" if scheme == "auto" else scheme
             values, report = integrate(system_at, first, times, name, tol, self._breakpoints, longest)
-            advice = "Declare the times at which rates jump as breakpoints, or ask for a larger tol."
+            advice = "Ask for a larger tol, and if rates jump, declare those times as breakpoints."
             return self.states, Rows(values), require_tolerance(report, tol, advice)
 
         return at_times(at, False, solve)
@@ -136,7 +137,7 @@ class TimeVaryingDTMC:
     """A DTMC whose step from n to n + 1 has the matrix `matrix_at(n)`, in any form that `DTMC` takes."""
 
     def __init__(self, matrix_at: Callable[[int], Any], states: Any = None) -> None:
-        self._matrix_at = matrix_at
+        self._matrix_at = as_function(matrix_at, "matrix_at", "the step")
         self.states = _chain_at(DTMC, matrix_at(0), None if states is None else as_states(states), "step 0").states
 
     def transient(self, start: Any, at: Any, tol: float = 1e-10) -> Any:

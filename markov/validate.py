@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from markov.arrays import EPS, Array, row_indices, row_sums
-from markov.entries import Entries, bad_entry
+from markov.entries import Entries, bad_entry, float_matrix
 from markov.errors import InvalidChainError
 from markov.exact import ExactWeights, is_symbolic, is_zero
 from markov.states import States
@@ -119,6 +119,8 @@ def check_probabilities(entries: Entries, normalize: bool) -> tuple[csr_array, A
                 "Write one entry as 1 minus the others, or pass normalize=True to rescale the rows."
             )
     scaled = {place: value / sums[place[0]] for place, value in entries.exact.items()}
+    if symbolic:
+        weights, staying = _split_probabilities(float_matrix(scaled, entries.states), entries.states, True)
     return weights, staying, ExactWeights(scaled, size)
 
 

@@ -2,28 +2,29 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from math import ceil, factorial, sqrt
+from math import ceil, comb, prod, sqrt
 from typing import Any
 
 import numpy as np
-import scipy
 from scipy.sparse import block_array, csr_array, diags_array
 
 from markov.analysis.data import ChainData
 from markov.analysis.hitting import hitting_chances, possible_and_certain, stopped
 from markov.analysis.simulation import absorption_times
 from markov.analysis.transient import evolve
-from markov.arguments import as_count, as_positive, as_reward, as_start
+from markov.arguments import as_array, as_count, as_positive, as_reward, as_rng, as_start
 from markov.arrays import EPS, Array, row_sums, submatrix
 from markov.entries import Entries
-from markov.errors import InvalidArgumentError, InvalidChainError
+from markov.errors import ConvergenceError, InvalidArgumentError, InvalidChainError
 from markov.matrices import read_matrix
+from markov.report import Report
 from markov.solvers.crossing import first_times
 from markov.solvers.reach import reach
 from markov.states import RangeStates
 
 _TOL = 1e-10
 _MOST_FITTED_PHASES = 10_000
+_MOST_SQUARED_PHASES = 200
 
 
 class PhaseType:
@@ -81,7 +82,7 @@ class PhaseType:
         balanced means. Both forms are those in Tijms, *A First Course in Stochastic Models*.
         """
         mean = as_positive(mean, "mean")
-        spread = as_positive(variance, "variance") / mean**2
+        spread = as_positive(as_positive(variance, "variance") / mean / mean, "the variance over the squared mean")
         if spread > 1 + 1e-12:
             rare = 1 / ((spread + 1) * (1 + sqrt((spread - 1) / (spread + 1))))
             chances = np.array([1 - rare, rare])
@@ -136,17 +137,15 @@ class PhaseType:
         order = as_count(order, "order")
         if order == 0 or not self._is_certain:
             return 1.0 if order == 0 else np.inf
-        # Each solve gives the next moment over its factorial; in discrete time, the next rising one.
-        x, total = np.ones(self._visited.sum()), 0.0
+        # From each phase, T = 1 + T' in discrete time, and the binomial theorem leaves only positive terms.
+        inner, moments = submatrix(self._data.matrix(), np.flatnonzero(self._visited)), [np.ones(self._visited.sum())]
         for power in range(1, order + 1):
-            x = self._solver.solve(x)[0]
-            share = (
-                (-1) ** (order - power) * scipy.special.stirling2(order, power, exact=True)
-                if self.is_discrete
-                else power == order
-            )
-            total += share * factorial(power) * float(self._start[self._visited] @ x)
-        return total
+            if self.is_discrete:
+                earned = 1 + inner @ sum((float(comb(power, k)) * moments[k] for k in range(1, power)), 0 * moments[0])
+            else:
+                earned = power * moments[-1]
+            moments.append(self._solver.solve(earned)[0])
+        return float(self._start[self._visited] @ moments[-1])
 
     def mean(self) -> float:
         return self.moment(1)
@@ -160,16 +159,21 @@ class PhaseType:
     def median(self) -> float:
         return float(self.ppf(0.5))
 
+    @property
+    def _method(self) -> str:
+        """Squaring keeps even the far tails accurate, relatively. Other methods do so only absolutely."""
+        return "auto" if self._data.size > _MOST_SQUARED_PHASES else "squaring" if self.is_discrete else "expm"
+
     def _watch(self, x: Any, reward: Array, before: float, never: Callable[[], float]) -> Any:
         """The mean of a reward at each time x; `before` for negative x, and `never()` at infinity."""
-        times = np.asarray(x, float)
+        times = as_array(x, "x")
         values = np.where(times < 0, before, np.nan)
         if (times == np.inf).any():
             values[times == np.inf] = never()
         if (ordinary := np.isfinite(times) & (times >= 0)).any():
             chosen = np.minimum(times[ordinary], 2.0**62).astype(np.int64) if self.is_discrete else times[ordinary]
             distinct, places = np.unique(chosen, return_inverse=True)
-            rows, _ = evolve(self._data, self._start, distinct, _TOL, reward=reward.astype(float))
+            rows, _ = evolve(self._data, self._start, distinct, _TOL, self._method, reward=reward.astype(float))
             values[ordinary] = np.clip(rows.values[places, 0], 0, reward.max())
         return values if values.ndim else float(values)
 
@@ -191,7 +195,7 @@ class PhaseType:
         """The chance of exactly k steps."""
         if not self.is_discrete:
             raise InvalidArgumentError("a continuous time has no pmf. Use pdf, or cdf(0) for the chance of 0.")
-        steps = np.asarray(k, float)
+        steps = as_array(k, "k")
         chances = self._watch(
             np.where(steps == np.floor(steps), steps - 1, -1), self._data.weight_into(self._end), 0.0, float
         )
@@ -212,7 +216,7 @@ class PhaseType:
 
     def ppf(self, q: Any) -> Any:
         """The least time whose cdf reaches q; `inf` if none does."""
-        levels = np.asarray(q, float)
+        levels = as_array(q, "q")
         times = np.where((levels >= 0) & (levels <= 1), np.inf, np.nan)
         times[levels == 1] = self._longest if self._is_certain else np.inf
         times[(levels >= 0) & (levels <= self._start[self._end].sum())] = 0
@@ -220,6 +224,11 @@ class PhaseType:
             # A tie is not left to rounding, and the upper half is read from sf, which is accurate there.
             wanted, slack = levels[sought], 1e-12 * self.is_discrete
             upper = (wanted > 0.5) & self._is_certain
+            if self._method == "auto" and (tail := np.minimum(wanted, self._mass - wanted).min()) < 100 * _TOL:
+                raise ConvergenceError(
+                    f"a tail of {tail:.0e} is too near the error of a chain this large. Ask for 1e-8 or more.",
+                    Report("auto", error=_TOL),
+                )
 
             def reached(at: Array) -> Array:
                 below = self.cdf(at)[:, None] >= wanted * (1 - slack) if not upper.all() else False
@@ -232,9 +241,10 @@ class PhaseType:
 
     def rvs(self, size: Any = None, random_state: Any = None, *, rng: Any = None) -> Any:
         """Random times. `rng` is a seed or a NumPy `Generator`; `random_state` is SciPy's name for it."""
-        generator = np.random.default_rng(random_state if rng is None else rng)
-        times = absorption_times(self._data, self._start, self._end, int(np.prod(size or 1)) * (size != 0), generator)
-        return float(times[0]) if size is None else times.reshape(size)
+        generator = as_rng(random_state if rng is None else rng)
+        shape = [as_count(length, "size") for length in np.ravel([] if size is None else size).tolist()]
+        times = absorption_times(self._data, self._start, self._end, prod(shape), generator)
+        return float(times[0]) if size is None else times.reshape(shape)
 
     def __repr__(self) -> str:
         phases = int((~self._end).sum())

@@ -8,7 +8,7 @@ import numpy as np
 
 from markov.analysis.data import ChainData
 from markov.analysis.hitting import possible_and_certain
-from markov.arguments import as_count, as_mask, as_time
+from markov.arguments import as_count, as_mask, as_rng, as_time
 from markov.arrays import Array
 from markov.errors import InvalidArgumentError
 from markov.memory import require_room
@@ -88,7 +88,7 @@ def simulate(data: ChainData, start: Any, horizon: Any, until: Any, paths: int |
         require_room(2 * count * limit, f"{count * limit:,} steps", "Simulate fewer at a time.")
     visited, times, ends, total = [], [], [np.zeros(1, int)], 0
     with Progress("simulating") as progress:
-        for batch in _batches(data, first, stop, limit, count, np.random.default_rng(rng)):
+        for batch in _batches(data, first, stop, limit, count, as_rng(rng)):
             visited.append(batch[0])
             times.append(batch[1])
             ends.append(total + batch[2])

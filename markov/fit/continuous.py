@@ -7,6 +7,7 @@ import scipy
 from scipy.sparse import csr_array
 
 from markov.analysis.simulation import Path
+from markov.arguments import as_list
 from markov.arrays import Array, row_indices, row_sums, scale_rows
 from markov.errors import InvalidArgumentError
 from markov.finite import CTMC
@@ -34,7 +35,9 @@ def _timed(path: Any, number: int) -> tuple[Any, Array]:
         path = path.states, path.times, path.end
     try:
         visited, entered, *end = path
-        times = np.append(np.asarray(entered, float), end or np.asarray(entered, float)[-1:])
+        times = np.append(
+            np.asarray(entered, float), [time for time in end if time is not None] or np.asarray(entered, float)[-1:]
+        )
         well_formed = len(times) == len(visited) + 1
     except (TypeError, ValueError):
         well_formed = False
@@ -67,7 +70,10 @@ def fit_ctmc(paths: Any, states: Any = None, unseen: str = "raise") -> Fit:
     >>> fit.chain.generator.toarray().tolist(), fit.exposure["up"]
     ([[-1.0, 1.0], [0.1, -0.1]], 10.0)
     """
-    timed = [_timed(path, n) for n, path in enumerate([paths] if isinstance(paths, tuple | Path) else paths)]
+    timed = [
+        _timed(path, n)
+        for n, path in enumerate([paths] if isinstance(paths, tuple | Path) else as_list(paths, "paths"))
+    ]
     space, codes, _ = encode([visited for visited, _ in timed], states)
     size, stays = len(space), np.concatenate([np.append(stays, 0) for _, stays in timed])
     exposure = np.bincount(codes + 1, stays, size + 1)[1:]

@@ -50,7 +50,7 @@ def _possible_moves(rows: Array, base: int, size: int) -> csr_array:
 def _prior(prior: Any, space: States, base: int) -> csr_array:
     if np.isscalar(prior):
         rows = np.arange(len(space) if as_nonnegative(prior, "prior") else 0)
-        return prior * _possible_moves(rows, base, len(space))
+        return as_nonnegative(prior, "prior") * _possible_moves(rows, base, len(space))
     given = read_matrix(prior, space).matrix
     require_weights(given, space)
     return given

@@ -45,7 +45,7 @@ class _Gauge:
     def __init__(self, system: System, norms: Sequence[Array]) -> None:
         self._exits = system.exits
         self._norms = [np.ones(system.size), system.exits, *norms]
-        self._conditioning = 0.5
+        self._conditioning = 2.0
         self.residual = self.error = self.progress = np.inf
         self.floor = 0.0
 

@@ -6,10 +6,12 @@ the matrix symmetric if the chain is reversible and nearly so otherwise. The err
 slightly perturbed transpose as well.
 """
 
+import warnings
+
 import numpy as np
 from scipy.linalg import eigvals, eigvalsh
 from scipy.sparse import csr_array, diags_array
-from scipy.sparse.linalg import ArpackNoConvergence, eigs
+from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs, splu
 
 from markov.arrays import EPS, Array, row_indices
 from markov.errors import ConvergenceError, TooLargeError
@@ -20,6 +22,7 @@ from markov.solvers.system import System
 _DENSE_STATES = 1_000
 _MOST_DENSE_STATES = 5_000
 _MOST_SPARSE_VALUES = 100
+_STATES_WORTH_CERTAINTY = 3_000
 _SPARE = 4
 
 
@@ -44,10 +47,16 @@ def leading(system: System, count: int, discrete: bool) -> tuple[Array, Array]:
     rounding = EPS * top * (4 + abs(logs).max() / 8)
     twin, rng = csr_array(matrix.T), np.random.default_rng(0)
     twin.data *= 1 + 4 * EPS * rng.standard_normal(twin.nnz)
+    # Rounding in large logarithms leaves a reversible chain slightly skew.
+    skew = abs(matrix - matrix.T).max()
+    symmetric, found = skew <= 16 * rounding, None
     if not dense:
-        values, others = _sparse(system, (matrix, twin), count, discrete)
-    elif abs(matrix - matrix.T).max() <= rounding:
+        found = _sparse(system, (matrix, twin), count, discrete, symmetric)
+    if found is not None:
+        values, others = found
+    elif symmetric:
         values = others = eigvalsh(matrix.toarray()).astype(complex)
+        rounding += skew
     else:
         values, others = eigvals(matrix.toarray()), eigvals(twin.toarray())
     errors = np.array([abs(others - value).min() for value in values]) + rounding
@@ -64,8 +73,13 @@ def _with_conjugates(values: Array) -> Array:
     return np.concatenate((values, np.array(lone, complex)))
 
 
-def _sparse(system: System, matrices: tuple[csr_array, csr_array], count: int, discrete: bool) -> list[Array]:
-    """Arnoldi's method where it converges soon; else inverse iteration at each end of the real axis."""
+def _sparse(
+    system: System, matrices: tuple[csr_array, csr_array], count: int, discrete: bool, symmetric: bool
+) -> list[Array] | None:
+    """Arnoldi's method where it converges soon; else inverse iteration at each end of the real axis.
+
+    The latter is sure to find the slowest modes only if all are real. None asks for the dense solver instead.
+    """
     from markov.solvers.direct import plan_elimination
     from markov.solvers.elimination import cheap_flops
 
@@ -79,10 +93,15 @@ def _sparse(system: System, matrices: tuple[csr_array, csr_array], count: int, d
         found = [eigs(matrix + shift, which=which, maxiter=restarts, **options) for matrix in matrices]
         return [_with_conjugates(values - shift.diagonal()[0]) for values in found]
     except ArpackNoConvergence:
-        pass
+        if system.size <= _STATES_WORTH_CERTAINTY and not symmetric:
+            return None
 
     def near(matrix: csr_array, point: float) -> Array:
-        return _with_conjugates(eigs(matrix.tocsc(), sigma=point, maxiter=300, **options))
+        # The shifted matrix is similar to a diagonally dominant one, so it needs no pivoting.
+        shifted = (matrix - diags_array(np.full(system.size, point))).tocsc()
+        factors = splu(shifted, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+        inverse = LinearOperator(matrix.shape, factors.solve, dtype=float)
+        return _with_conjugates(eigs(matrix, sigma=point, OPinv=inverse, maxiter=300, **options))
 
     try:
         if can_invert:
@@ -91,6 +110,12 @@ def _sparse(system: System, matrices: tuple[csr_array, csr_array], count: int, d
             if discrete and 2 - 2 * top < np.sort(decay(found[0], True))[count - 1]:
                 far = [near(matrix, -2 - 1e-7) for matrix in matrices]
                 found = [np.append(a[a.real > -1], b[b.real <= -1]) for a, b in zip(found, far, strict=True)]
+            if not symmetric:
+                warnings.warn(
+                    "this chain is large, slow and not reversible, so only modes that oscillate slowly were searched. "
+                    "A slower one that oscillates fast is not ruled out; mixing_time(start=...) would show its effect.",
+                    stacklevel=6,
+                )
             return found
     except ArpackNoConvergence:
         pass

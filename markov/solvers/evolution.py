@@ -45,7 +45,7 @@ class Evolution:
     @property
     def rate(self) -> float:
         """Steps per unit of time, once a continuous chain is uniformized."""
-        return 1.0 if self.staying is not None else float(self.system.exits.max()) or 1.0
+        return 1.0 if self.staying is not None else max(float(self.system.exits.max()) or 1.0, 1e-300)
 
     @property
     def steps(self) -> float:

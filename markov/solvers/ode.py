@@ -97,11 +97,12 @@ def integrate(
     integration = _Integration(system_at, start, times, breakpoints, max_step)
     rtol, finer, error = max(min(tol, 1e-6) / 5, _TIGHTENING * _TIGHTEST), 1.0, np.inf
     values = integration.run(scheme, rtol, finer)
-    # Each derivative is a difference of flows, and both runs would share its rounding.
-    while values is not None and error > tol >= EPS * integration.jumps and rtol > 4 * _TIGHTEST:
+    while values is not None and error > tol and rtol > 4 * _TIGHTEST:
         rtol, finer, rough = max(rtol / _TIGHTENING, _TIGHTEST), finer * 1.3, values
         values = integration.run(scheme, rtol, finer)
         if values is not None:
-            error = float(abs(values - rough).sum(axis=1).max()) + EPS * integration.jumps + rtol
+            # Each derivative is a difference of flows, and both runs would share its rounding.
+            shared = EPS / 4 * integration.jumps
+            error = float(abs(values - rough).sum(axis=1).max() + shared + _TIGHTENING * rtol)
     report = Report(scheme, reason, integration.steps, error=error)
     return np.empty(0) if values is None else np.maximum(values, 0), report

@@ -10,10 +10,11 @@ from dataclasses import replace
 import numpy as np
 
 from markov.arrays import Array, row_indices
-from markov.errors import require_tolerance
-from markov.report import Report
+from markov.errors import ConvergenceError, require_tolerance
+from markov.report import Report, with_reason
 from markov.solvers.linear import LinearSolver
 from markov.solvers.potentials import stationary_logs
+from markov.solvers.stationary import solve_stationary
 from markov.solvers.system import System
 
 _MOST_ROUNDS = 200
@@ -21,6 +22,18 @@ _SOLVES_PER_ROUND = 6
 
 
 def slowest_mode(system: System, tol: float) -> tuple[Array, float, Report]:
+    """The left vector, the eigenvalue and the report."""
+    try:
+        return _noda(system, tol)
+    except ConvergenceError:
+        # Leaving may be too rare to solve for, and is then too rare to matter.
+        shares, report = solve_stationary(System(system.weights), "auto", tol)
+        if shares @ system.leak > 1e-250 * (shares @ system.exits):
+            raise
+        return shares, float(shares @ system.leak), with_reason(report, "the set is all but closed")
+
+
+def _noda(system: System, tol: float) -> tuple[Array, float, Report]:
     weights, leak, sources = system.weights.copy(), system.leak, row_indices(system.weights)
     rate, logs, change, rounds = 0.0, np.zeros(system.size), np.inf, 0
     while change > tol / 2 and rounds < _MOST_ROUNDS:

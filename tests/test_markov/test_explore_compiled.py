@@ -78,3 +78,11 @@ def test_the_guards_hold_when_compiled():
         CTMC.from_rule(walk, 0, compile=True, max_states=100)
     with pytest.raises(InvalidChainError, match=r"row 5001, column 5002 is -0\.5"):
         CTMC.from_rule(walk, 0, compile=True)
+
+
+def test_a_difference_in_only_the_first_states_is_caught():
+    def fading(n):
+        yield min(n + 1, 10_000), 1 + 2**-n
+
+    with pytest.raises(InvalidChainError, match="negative power"):
+        CTMC.from_rule(fading, 0, compile=True)

@@ -89,3 +89,18 @@ def test_levels_that_do_not_repeat_or_drift_down_are_refused():
         QuasiBirthDeath(lambda s: [((s[0] + 1, 0), 1), ((s[0] - 1, 0), s[0])], (0, 0), 1).stationary()
     with pytest.raises(InvalidChainError, match="skips a level"):
         QuasiBirthDeath(lambda s: [((s[0] + 2, 0), 1), ((s[0] - 1, 0), s[0] > 0)], (0, 0), 1)
+
+
+def test_an_absorbing_state_is_the_long_run_only_if_it_is_certain():
+    assert InfiniteCTMC(lambda n: [(n + 1, n), (n - 1, 2 * n)], 1).stationary()[0] == pytest.approx(1)
+    with pytest.raises(markov.NotUniqueError, match=r"end in \{0\}, and with chance 0\.5"):
+        InfiniteCTMC(lambda n: [(n + 1, 2 * n), (n - 1, n)], 1, max_states=5000).stationary()
+
+
+def test_a_change_further_out_is_seen():
+    with pytest.raises(UnstableError):
+        InfiniteCTMC(lambda n: [(n + 1, 1 + 0.01 * n * n), (n - 1, 2 * n)], 0, max_states=5000).stationary(
+            min_states=2000
+        )
+    with pytest.raises(InvalidChainError, match="level 10 are not"):
+        QuasiBirthDeath(lambda s: [((s[0] + 1, 0), s[0] < 10), ((s[0] - 1, 0), 1.1 * (s[0] > 0))], (0, 0), 1)

@@ -46,7 +46,8 @@ def test_mixing(chain):
     full = [state for state in chain.states if state[0] == 255]
     graph = chain.to_networkx().out_edges(full, data="weight")
     reduced = CTMC.from_transitions((source[1:], target[1:], rate) for source, target, rate in graph)
-    assert chain.spectral_gap() == pytest.approx(reduced.spectral_gap(), rel=1e-6)
+    with pytest.warns(UserWarning, match="oscillates fast"):
+        assert chain.spectral_gap() == pytest.approx(reduced.spectral_gap(), rel=1e-6)
 
 
 def test_balance_and_derived_chains(chain):

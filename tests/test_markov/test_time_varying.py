@@ -27,3 +27,7 @@ def test_a_bad_generator_is_reported_with_its_time():
 def test_discrete_steps_use_their_own_matrices():
     chain = TimeVaryingDTMC(lambda n: [[(n + 1) / (n + 2), 1 / (n + 2)], [0, 1]], ["in", "out"])
     assert chain.transient("in", [9, 0, 3]).probability("in") == pytest.approx([1 / 10, 1, 1 / 4])
+
+
+def test_fast_rates_for_a_long_time():
+    assert TimeVaryingCTMC(lambda _: [[0, 1e4], [1e4, 0]]).transient(0, 50)[0] == pytest.approx(0.5, abs=1e-10)

@@ -94,3 +94,10 @@ def test_every_constructor_keeps_fractions_and_a_float_ends_them():
 def test_what_exact_arithmetic_cannot_do_is_said(ask, words):
     with pytest.raises(markov.MarkovError, match=words):
         ask()
+
+
+def test_symbols_that_cancel_leave_the_right_numbers():
+    forked = CTMC.from_transitions([("up", "a", p), ("up", "b", 1 - p), ("a", "up", 1), ("b", "up", 1)])
+    assert forked.lump(lambda state: state == "up").generator.toarray().tolist() == [[-1, 1], [1, -1]]
+    assert DTMC([[1 - p, p], [q, 1 - q]]).censor([0]).transition_matrix.toarray().tolist() == [[1]]
+    assert DTMC([[p, 3 * p], [1, 0]], normalize=True).transition_matrix.toarray()[0].tolist() == [0.25, 0.75]

@@ -82,3 +82,9 @@ def test_what_is_dense_by_nature_refuses_a_large_chain():
             ask(chain)
     with pytest.raises(TooLargeError):
         chain.uniformized().to_ctmc()
+
+
+def test_a_slow_mode_that_oscillates_fast_is_found():
+    cycle = CTMC(sp.csr_array((np.ones(100), (np.arange(100), (np.arange(100) + 1) % 100))))
+    chain = cycle.alongside(birth_death(0.1, 0.1, capacity=11))
+    assert chain.spectral_gap() == pytest.approx(1 - np.cos(2 * np.pi / 100))

@@ -68,3 +68,8 @@ def test_a_rare_exit_keeps_its_relative_accuracy():
 def test_states_that_do_not_communicate_have_no_one_quasi_stationary_law():
     with pytest.raises(NotUniqueError, match="where="):
         birth_death(0, 1, capacity=3).quasi_stationary()
+
+
+def test_an_epidemic_that_all_but_never_dies_out():
+    law = birth_death(lambda n: 4 * n * (1000 - n) / 1000, lambda n: n, capacity=1000).quasi_stationary()
+    assert (law.mean(), law.decay_rate) == (pytest.approx(750 - 1 / 3, abs=0.01), pytest.approx(0, abs=1e-250))

@@ -64,3 +64,13 @@ def test_the_fit_has_both_moments(mean, spread):
 def test_bad_input(make, words):
     with pytest.raises(MarkovError, match=words):
         make()
+
+
+def test_far_tails_and_high_moments():
+    assert PhaseType([1], [[-1]]).ppf(1 - 2.0**-50) == pytest.approx(50 * np.log(2))
+    assert PhaseType.fit(1, 1 / 50).ppf([1e-20, 1e-12]) == pytest.approx(
+        stats.gamma(50, scale=0.02).ppf([1e-20, 1e-12])
+    )
+    assert PhaseType([1], [[0.0]], discrete=True).moment(25) == pytest.approx(1)
+    with pytest.raises(MarkovError, match="tail"):
+        PhaseType.fit(1, 1 / 500).ppf(1e-12)
