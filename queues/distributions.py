@@ -9,14 +9,14 @@ from scipy.sparse import diags_array
 from scipy.special import gammaincinv
 
 from markov import InvalidArgumentError, PhaseType
-from markov.arguments import as_count, as_nonnegative, as_positive, as_probability
+from markov.arguments import as_count, as_list, as_nonnegative, as_positive, as_probability, as_rng
 from markov.arrays import Array
 
 _MOST_RECOGNISED_STAGES = 100
 
 
 def _generator(random_state: Any, rng: Any) -> np.random.Generator:
-    return np.random.default_rng(random_state if rng is None else rng)
+    return as_rng(random_state if rng is None else rng)
 
 
 class Erlang(PhaseType):
@@ -60,8 +60,10 @@ class HyperExponential(PhaseType):
     """An exponential time whose rate is drawn from `rates` with the given `probabilities`."""
 
     def __init__(self, probabilities: Sequence[float], rates: Sequence[float]) -> None:
-        chances = np.array([as_probability(chance, "each of probabilities") for chance in probabilities])
-        self.rates = np.array([as_positive(rate, "each of rates") for rate in rates])
+        chances = np.array(
+            [as_probability(chance, "each of probabilities") for chance in as_list(probabilities, "probabilities")]
+        )
+        self.rates = np.array([as_positive(rate, "each of rates") for rate in as_list(rates, "rates")])
         if len(chances) != len(self.rates) or abs(chances.sum() - 1) > 1e-5:
             raise InvalidArgumentError(f"probabilities is {probabilities}. Give one per rate, summing to 1.")
         self.probabilities = chances / chances.sum()

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from markov import InvalidArgumentError
+from markov.arguments import as_array
 from markov.arrays import Array
 
 __all__ = [
@@ -22,10 +23,7 @@ __all__ = [
 
 
 def _checked(value: Any, name: str, whole: bool = False, endless: bool = False, positive: bool = False) -> Array:
-    try:
-        values = np.asarray(value, float)
-    except (TypeError, ValueError):
-        raise InvalidArgumentError(f"{name} is {value!r}, but it must be a number or an array of them.") from None
+    values = as_array(value, name)
     good = (values > 0 if positive else values >= 0) & (endless | np.isfinite(values))
     good &= (not whole) | (values == np.floor(values))
     if not good.all():

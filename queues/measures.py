@@ -10,7 +10,7 @@ import numpy as np
 from markov import Distribution, Report
 from markov.arrays import Array
 from markov.show.tables import Tabular, TextTable, number
-from markov.states import RangeStates
+from markov.states import CountStates
 
 NOT_A_MEASURE = {"measure": False}
 
@@ -89,7 +89,7 @@ class Measures(Means):
 
 
 def count_law(shares: Array, report: Report) -> Distribution:
-    return Distribution(RangeStates(len(shares)), shares, report)
+    return Distribution(CountStates(len(shares)), shares, report)
 
 
 @dataclass
@@ -114,8 +114,8 @@ class Census:
         return {
             "mean_in_system": in_system,
             "mean_in_queue": in_queue,
-            "mean_response_time": in_system / admitted if admitted else float(mean_service),
-            "mean_waiting_time": in_queue / admitted if admitted else 0.0,
+            "mean_response_time": in_system / admitted if admitted else np.inf if in_system else float(mean_service),
+            "mean_waiting_time": in_queue / admitted if admitted else np.inf if in_system else 0.0,
             "utilization": float(self.shares @ busy) / servers,
             "throughput": admitted - abandoned,
             "blocking_probability": float(self.lost.sum()) / offered,

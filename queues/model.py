@@ -5,8 +5,10 @@ from dataclasses import dataclass
 from math import floor, inf
 from typing import Any
 
+import numpy as np
+
 from markov import InvalidArgumentError, UnstableError
-from markov.arguments import as_count, as_nonnegative, as_positive, as_probability
+from markov.arguments import as_count, as_function, as_nonnegative, as_positive, as_probability
 from queues.distributions import Deterministic, Erlang, HyperExponential, as_distribution, has_phases, is_exponential
 
 DISCIPLINES = {
@@ -39,14 +41,11 @@ def as_limit(value: Any, name: str) -> float:
     return inf if value is None or value == inf else as_count(value, name, 1)
 
 
-def as_function_of_count(given: Any, name: str) -> Any:
-    if given is not None and not callable(given):
-        raise InvalidArgumentError(f"{name} is {given!r}, but it must be a function of the number present.")
-    return given
-
-
-def factor_at(function: Callable[[int], float] | None, count: int, name: str) -> float:
-    return 1.0 if function is None else as_nonnegative(function(count), f"{name}({count})")
+def factor_at(function: Callable[[int], float] | None, count: int, name: str, check: Any = as_nonnegative) -> float:
+    value = 1.0 if function is None else function(count)
+    if type(value) is float and 0 <= value <= 1:
+        return value
+    return float(check(int(value) if isinstance(value, bool | np.bool_) else value, f"{name}({count})"))
 
 
 def _letter(time: Any) -> str:
@@ -91,7 +90,8 @@ class Model:
         if is_exponential(self.patience) and self.patience.mean() == inf:
             object.__setattr__(self, "patience", None)
         for name in "balking", "arrival_factor", "service_factor":
-            as_function_of_count(getattr(self, name), name)
+            if getattr(self, name) is not None:
+                as_function(getattr(self, name), name, "the number present")
         if not callable(self.servers) and self.capacity < self.servers < inf:
             raise InvalidArgumentError(
                 f"capacity is {self.capacity}, below the {self.servers} servers. Capacity counts those in service too."
@@ -170,7 +170,7 @@ class Model:
         """The chance that an arrival who finds this many is not admitted."""
         if count >= self.capacity:
             return 1.0
-        return 0.0 if self.balking is None else as_probability(self.balking(count), f"balking({count})")
+        return factor_at(self.balking, count, "balking", as_probability) if self.balking else 0.0
 
     @property
     def load(self) -> float:

@@ -37,7 +37,7 @@ class Queue:
     capacity, population
         The most that can be present, those in service included; and the number who exist. None is no limit.
     patience
-        The distribution of the time after which a customer who is still waiting gives up.
+        The distribution of the time after which a customer whose service has not yet begun gives up.
     discipline
         "FIFO", "LIFO", "SIRO" (random), "PS" (processor sharing), "SJF" (shortest first), "PRIORITY", or
         the preemptive "LIFO-PR" and "PRIORITY-PR".

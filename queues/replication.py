@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from markov import ConvergenceError, InvalidArgumentError, Report, sweep
-from markov.arguments import as_count, as_fraction, as_positive
+from markov.arguments import as_count, as_dict, as_fraction, as_positive, as_rng
 from markov.arrays import Array
 from markov.show.tables import Tabular, TextTable, number
 from queues.networks.answers import NetworkMeasures
@@ -52,7 +52,7 @@ class Estimates(Tabular):
             return Estimate(np.nan, np.nan, np.nan, np.nan, self.confidence, len(values))
         if self._controls is None:
             return estimate(values, self.confidence)
-        return control_variates(values, self._controls, 0, self.confidence)
+        return control_variates(values, self._controls, np.zeros(self._controls.shape[1]), self.confidence)
 
     def __getitem__(self, name: Any) -> "Estimates":
         values = {key[1:]: column for key, column in self._values.items() if len(key) > 1 and key[0] == name}
@@ -80,6 +80,8 @@ def _flattened(result: Any) -> dict[_Key, float]:
         named = result if isinstance(result, Mapping) else {"value": result}
         return {(name,): float(value) for name, value in named.items()}
     parts = {**getattr(result, "by_class", {}), **(result if isinstance(result, NetworkMeasures) else {})}
+    if isinstance(result, NetworkMeasures) and (shared := result.by_class.keys() & result.keys()):
+        raise InvalidArgumentError(f"{shared.pop()!r} names both a class and a station. Rename one.")
     nested = {(name, *key): value for name, part in parts.items() for key, value in _flattened(part).items()}
     return _flattened(result.to_dict()) | nested
 
@@ -139,13 +141,16 @@ def replicate(
     True
     """
     wanted, most = as_count(replications, "replications", 2), as_count(max_replications, "max_replications", 2)
-    widths = {name: as_positive(width, f"until[{name!r}]") for name, width in (until or {}).items()}
-    length = None
+    widths = {
+        name: as_positive(width, f"until[{name!r}]")
+        for name, width in as_dict(until, "until", "{measure: half-width}").items()
+    }
+    controls, length = as_dict(controls, "controls", "{measure: true mean}"), None
     if hasattr(model, "_simulate"):
         length = Length(customers, horizon, warmup, drain, repeats=wanted)
     elif not callable(model) or antithetic or customers or horizon or warmup or drain:
         raise InvalidArgumentError("model must be a queue or a network, or else a function of rng with no run options.")
-    one = partial(_one, model, length, np.random.default_rng(rng).integers(2**32, size=4).tolist(), antithetic)
+    one = partial(_one, model, length, as_rng(rng).integers(2**32, size=4).tolist(), antithetic)
     runs: list[dict[_Key, float]] = []
     while True:
         runs += sweep(one, {"replication": range(len(runs), wanted)}, executor).values
@@ -155,13 +160,16 @@ def replicate(
             found = Estimates(
                 values, confidence, np.column_stack([found.values(m) - mean for m, mean in controls.items()])
             )
-        excess = float(np.max([found._estimate(name).half_width / widths[name] for name in widths], initial=0))
+        # An interval of no width means that the event has not been seen yet, not that it is known.
+        excess = float(
+            np.max([(found._estimate(name).half_width or np.inf) / widths[name] for name in widths], initial=0)
+        )
         if excess <= 1:
             return found
         if wanted >= most or np.isnan(excess):
             raise ConvergenceError(
-                f"after {wanted:,} replications an interval is still {excess:.3g} times too wide. "
+                f"after {wanted:,} replications an interval is still {excess:.3g} times too wide, or never varied. "
                 "Raise max_replications, or make each run longer.",
                 Report("replication", iterations=wanted, error=excess),
             )
-        wanted = min(most, 4 * wanted, int(1.1 * excess**2 * wanted) + 1)
+        wanted = min(most, 4 * wanted, int(1.1 * min(excess, 2) ** 2 * wanted) + 1)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from markov import InvalidArgumentError
-from markov.arguments import as_nonnegative
+from markov.arguments import as_list, as_nonnegative
 
 _PROBES = 2000
 _Point = tuple[float, float]
@@ -27,9 +27,9 @@ class Schedule:
     """
 
     def __init__(self, times: Sequence[float], values: Sequence[float]) -> None:
-        self.times = [as_nonnegative(time, "each of times") for time in times]
-        self.values = [value if as_nonnegative(value, "each of values") else 0 for value in values]
-        if len(times) != len(values) or self.times[:1] != [0] or any(a >= b for a, b in pairwise(self.times)):
+        self.times = [as_nonnegative(time, "each of times") for time in as_list(times, "times")]
+        self.values = [value if as_nonnegative(value, "each of values") else 0 for value in as_list(values, "values")]
+        if len(self.times) != len(self.values) or self.times[:1] != [0] or any(a >= b for a, b in pairwise(self.times)):
             raise InvalidArgumentError("a schedule needs ascending times that begin at 0, and one value for each.")
 
     def __call__(self, time: Any) -> Any:

@@ -5,7 +5,7 @@ from functools import cache
 from math import floor, inf, isqrt
 from typing import Any
 
-from markov import InvalidArgumentError
+from markov import InvalidArgumentError, UnstableError
 from markov.arguments import as_fraction, as_nonnegative, as_positive
 from queues.kendall import kendall
 from queues.measures import Measures
@@ -75,7 +75,10 @@ def staff(
 
     @cache
     def attempt(servers: int) -> Staffing | None:
-        measures = queue(servers).steady_state()
+        try:
+            measures = queue(servers).steady_state()
+        except UnstableError:
+            return None
         if any(getattr(measures, name) > limit for name, limit in ceilings.items()):
             return None
         level = None if service_level is None else float(measures.waiting_time.cdf(within))

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import chdtrc, ndtr, ndtri, stdtrit
 
 from markov import InvalidArgumentError
-from markov.arguments import as_count, as_fraction, as_positive
+from markov.arguments import as_array, as_count, as_fraction, as_positive
 from markov.arrays import Array
 from markov.fit.hypotheses import Verdict
 
@@ -88,7 +88,7 @@ def batch_means(series: Any, batches: int = 20, confidence: float = 0.95) -> Est
     batches = as_count(batches, "batches", 2)
     series = _series(series, "series", batches)
     shorter = _batched(series, min(len(series), 4 * batches))
-    if shorter.std() and (correlation := _autocorrelations(shorter, 1)[0]) > max(0.35, 2.33 / np.sqrt(len(shorter))):
+    if np.ptp(shorter) and (correlation := _autocorrelations(shorter, 1)[0]) > max(0.35, 2.33 / np.sqrt(len(shorter))):
         message = f"neighbouring batches are correlated ({correlation:.2f} at a quarter of their length). Run longer."
         warnings.warn(message, stacklevel=2)
     return estimate(_batched(series, batches), confidence)
@@ -109,11 +109,14 @@ def warmup_length(series: Any) -> int:
 def control_variates(values: Any, controls: Any, means: Any, confidence: float = 0.95) -> Estimate:
     """The mean of `values`, corrected by regression on `controls` (a column each) whose true `means` are known."""
     series = _series(values, "values", 3)
-    excess = np.asarray(controls, float).reshape(len(controls), -1) - np.asarray(means, float)
+    columns, centres = np.atleast_2d(as_array(controls, "controls").T).T, as_array(means, "means").ravel()
+    if len(centres) != columns.shape[1]:
+        raise InvalidArgumentError(f"there are {columns.shape[1]} controls but {len(centres)} means. Give one each.")
+    excess = columns - centres
     if len(excess) != len(series) or not np.isfinite(excess).all() or len(series) < excess.shape[1] + 2:
         raise InvalidArgumentError("controls needs one finite row for each value, and two more rows than columns.")
     spreads = excess.std(axis=0)
-    varying = spreads > 1e-12 * abs(np.asarray(controls, float)).max()
+    varying = spreads > 1e-12 * abs(columns).max()
     design = np.column_stack((np.ones(len(series)), excess[:, varying] / spreads[varying]))
     inverse = np.linalg.pinv(design)
     fitted, freedom = inverse @ series, len(series) - int(np.linalg.matrix_rank(design))
@@ -121,11 +124,21 @@ def control_variates(values: Any, controls: Any, means: Any, confidence: float =
     return _interval(fitted[0], np.sqrt(variance * inverse[0] @ inverse[0]), freedom, confidence, len(series))
 
 
+def _with_cdf(distribution: Any) -> Any:
+    if not hasattr(distribution, "cdf"):
+        raise InvalidArgumentError(
+            f"distribution is {distribution!r}. Give a frozen SciPy distribution, or one of ours."
+        )
+    return distribution
+
+
 def kolmogorov_smirnov_test(sample: Any, distribution: Any) -> Verdict:
     """Test that a sample comes from a continuous distribution, which must not have been fitted to it."""
     from scipy.stats import kstest
 
-    result = kstest(_series(sample, "sample", 1), distribution.cdf)
+    if hasattr(distribution, "pmf") and getattr(distribution, "is_discrete", True):
+        raise InvalidArgumentError("this test is for a continuous distribution. Use chi_squared_test.")
+    result = kstest(_series(sample, "sample", 1), _with_cdf(distribution).cdf)
     return Verdict(float(result.statistic), float(result.pvalue))
 
 
@@ -138,7 +151,7 @@ def chi_squared_test(sample: Any, distribution: Any, bins: int | None = None, fi
 
     series = _series(sample, "sample", 10)
     bins = min(len(series) // 5, int(2 * len(series) ** 0.4)) if bins is None else as_count(bins, "bins", 2)
-    edges = np.unique(distribution.ppf(np.arange(1, bins) / bins))
+    edges = np.unique(_with_cdf(distribution).ppf(np.arange(1, bins) / bins))
     edges = edges[distribution.cdf(edges) < 1 - 0.5 / bins]
     expected = len(series) * np.diff(distribution.cdf(edges), prepend=0, append=1)
     if (freedom := len(edges) - as_count(fitted, "fitted")) < 1:
@@ -170,7 +183,7 @@ def autocorrelation_test(series: Any, lags: int = 10) -> Verdict:
     """Test that the first `lags` autocorrelations are all zero (Ljung and Box)."""
     lags = as_count(lags, "lags", 1)
     values = _series(series, "series", 2 * lags + 1)
-    if not values.std():
+    if not np.ptp(values):
         raise InvalidArgumentError("the series is constant, so it has no correlation.")
     size = len(values)
     statistic = size * (size + 2) * np.sum(_autocorrelations(values, lags) ** 2 / (size - np.arange(1, lags + 1)))

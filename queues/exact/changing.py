@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from markov import CTMC, Distribution, InvalidArgumentError, TimeVaryingCTMC, TooLargeError, Trajectory
-from markov.arguments import as_count, as_nonnegative
+from markov.arguments import as_count, as_list, as_nonnegative
 from markov.arrays import Array
 from markov.report import with_reason
 from queues.distributions import Exponential, is_exponential
@@ -36,7 +36,10 @@ class Changing:
             function for function in (model.rate_changes and model.arrivals, model.servers) if callable(function)
         ]
         self._breakpoints = sorted(
-            {*breakpoints, *(time for function in changing for time in jumps(function, horizon))}
+            {
+                *as_list(breakpoints, "breakpoints"),
+                *(time for function in changing for time in jumps(function, horizon)),
+            }
         )
         self._servers_at = lru_cache(4)(self._servers)
         edges = [0.0, *(time for time in self._breakpoints if time < horizon), horizon]
@@ -69,7 +72,7 @@ class Changing:
         )
         level = int(max(map(spaces[-1].customers, chances), default=0) + 1.5 * usual + 50)
         while level <= _MOST_CHANGING_LEVEL:
-            chain = self._chain(spaces, level)
+            chain = self._chain(spaces, level, chances)
             # A rough run shows, at little cost, that a level is too low.
             if self._lost(chain.transient(chances, times.max(), tol=max(tol, 1e-4))) <= 100 * tol:
                 found = chain.transient(chances, times, tol=tol / 2)
@@ -84,9 +87,10 @@ class Changing:
     def _lost(law: Distribution) -> float:
         return float(law[BEYOND])
 
-    def _chain(self, spaces: list[PhaseSpace], level: int) -> TimeVaryingCTMC:
+    def _chain(self, spaces: list[PhaseSpace], level: int, starts: Iterable[Any]) -> TimeVaryingCTMC:
         last = spaces[-1]
-        labels = list(phase_chain(phase_space(last.model), level).states)
+        # With a constant stand-in for each function of time, every move that can ever happen is found.
+        labels = list(phase_chain(phase_space(last.model), level, starts).states)
 
         def term(space: PhaseSpace, events: Callable[[Any], Any]) -> CTMC:
             moves = (

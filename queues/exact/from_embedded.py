@@ -36,8 +36,10 @@ class EmbeddedSolution:
             moved = shares - np.append(before, np.zeros(len(shares) - len(before)))
             beyond = float(shares[len(before) :].sum())
             change = max(float(abs(moved).sum()), abs(float(self.census.counts @ moved)) / mean)
-            too_large = 2 * level * space.band > _MOST_TRANSITIONS or space.band > _MOST_BAND
-            if model.capacity == inf and (error + change <= tol or too_large):
+            # Only the chain at departures has a formula to fall back on, so only it gives up on a wide band.
+            too_wide = isinstance(space, AtDepartures) and space.band > _MOST_BAND
+            too_large = too_wide or 2 * level * space.band > _MOST_TRANSITIONS
+            if model.capacity == inf and (error + change <= tol or (too_large and len(before))):
                 break
             before, level = shares, int(2 * level if model.capacity == inf else model.capacity)
             require_room(6 * level * (space.band if space.band < len(before) - 1 else level), "this chain", _ADVICE)
@@ -45,18 +47,22 @@ class EmbeddedSolution:
         report = replace(law.report, reason=reason, error=error + change, is_bound=False)
         self.report = self._listed = QueueReport.of(report, len(shares) - 1, beyond)
         self._shares = shares
-        if self.report.error > tol and isinstance(space, AtDepartures) and model.capacity == inf:
-            self._use_the_formula(error)
+        if isinstance(space, AtDepartures) and model.capacity == inf:
+            self._check_against_the_formula(error)
         require_tolerance(self.report, tol, _ADVICE)
 
-    def _use_the_formula(self, error: float) -> None:
-        """For M/G/1 with a tail too long to list. The listed part is still right, in proportion."""
+    def _check_against_the_formula(self, error: float) -> None:
+        """A long tail can hold little mass but much of the mean. The listed part is still right, in proportion."""
         model, rate = self.space.model, self.space.rate
+        variance = np.nan_to_num(model.service.var(), nan=inf, posinf=inf)
+        waiting = rate * float(pollaczek_khinchine(rate, model.service.mean(), variance))
+        missed = abs(self.census.numbers(1, 0)["mean_in_queue"] - waiting)
+        if self.report.error <= self._tol and 2 * missed <= self._tol * min(waiting, 1e300):
+            self.report = replace(self.report, error=max(self.report.error, 2 * missed / max(1, waiting)))
+            return
         listed = min(1.0, (1 - model.load) / self._shares[0])
         self._shares = listed * self._shares
         self._listed = replace(self._listed, error=error + 1 - listed, mass_beyond=1 - listed)
-        variance = np.nan_to_num(model.service.var(), nan=inf, posinf=inf)
-        waiting = rate * float(pollaczek_khinchine(rate, model.service.mean(), variance))
         shares = np.array([1 - model.load, model.load])
         self.census = Census(np.arange(2), shares, rate * shares, np.zeros(1), waiting)
         reason = "the tail is too long to list, so the means come from the formula"

@@ -9,6 +9,7 @@ import numpy as np
 
 from markov import CTMC, Distribution, InfiniteCTMC, QuasiBirthDeath
 from markov.arrays import Array, submatrix
+from queues.exact.outlook import last_likely_count
 from queues.measures import Census, QueueReport, count_law
 from queues.spaces.phases import PhaseSpace, State
 from queues.spaces.tagged import Tagged, TaggedInCrowd
@@ -20,12 +21,14 @@ def _endless(space: PhaseSpace) -> InfiniteCTMC:
     return InfiniteCTMC(space.moves, next(iter(space.start(0))), max_states=_MOST_STATES)
 
 
-def phase_chain(space: PhaseSpace, level: float) -> CTMC:
-    """The chain with at most `level` customers, its states in ascending order."""
+def phase_chain(space: PhaseSpace, level: float, starts: Iterable[Any] = ()) -> CTMC:
+    """What is reached from empty or from `starts` with at most `level` customers, its states in ascending order."""
     if level < space.model.room and level >= space.servers:
         space = type(space)(replace(space.model, capacity=level))
-    found = _endless(space).truncate(lambda label: space.customers(label) <= level)
-    labels = sorted(found.states)
+    firsts = dict.fromkeys([*space.start(0), *starts], 1.0)
+    rooted = InfiniteCTMC(lambda label: firsts if label is None else space.moves(label), None, max_states=_MOST_STATES)
+    found = rooted.truncate(lambda label: label is None or space.customers(label) <= level)
+    labels = sorted(found.states[1:])
     return CTMC(submatrix(found.generator, np.array([found.states.index(label) for label in labels])), labels)
 
 
@@ -33,6 +36,16 @@ def _census(space: PhaseSpace, states: list[State], shares: Array, excess: float
     flows = shares * [space.offered(state) for state in states]
     balking = np.array([space.model.balking_at(s.present) if s.present < space.model.population else 0 for s in states])
     return Census(np.array([state.present for state in states]), shares, flows * (1 - balking), flows * balking, excess)
+
+
+def _grown(space: PhaseSpace, tol: float) -> Distribution:
+    needed = last_likely_count(space.model)
+    least = 2 * needed + 64
+    while True:
+        law = _endless(space).stationary(tol, reward=space.customers, min_states=least)
+        if len(law) < least or max(map(space.customers, law.states)) >= needed:
+            return law
+        least = 4 * len(law)
 
 
 class TruncatedSolution:
@@ -43,7 +56,7 @@ class TruncatedSolution:
         if space.model.room < inf:
             law = CTMC.from_rule(space.moves, next(iter(space.start(0)))).stationary(tol=tol)
         else:
-            law = _endless(space).stationary(tol, reward=space.customers)
+            law = _grown(space, tol)
         self._states = [space.state(label) for label in law.states]
         self.census = _census(space, self._states, np.asarray(law))
         self._shares = np.bincount(self.census.counts, self.census.shares)

@@ -20,6 +20,10 @@ def _require_alike(model: Model) -> None:
         raise NoExactAnswerError("service times that differ by server or by class have no chain here. Use simulate().")
     if model.patience is not None and not is_exponential(model.patience) and not nobody_waits(model):
         raise NoExactAnswerError("only exponential patience has a chain here. Use Exponential(rate), or simulate().")
+    if model.patience is not None and model.discipline.endswith("-PR") and not nobody_waits(model):
+        raise NoExactAnswerError(
+            "a customer who is interrupted no longer gives up, which has no chain here. Use simulate()."
+        )
 
 
 def _order_is_immaterial(model: Model) -> bool:

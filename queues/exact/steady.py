@@ -25,7 +25,8 @@ class Stays:
 
     def __call__(self, with_service: bool) -> Any:
         model = self._model
-        if (nobody_waits(model) or model.arrivals.mean() == inf) and not (with_service and model.service_factor):
+        never_waits = nobody_waits(model) or model.arrivals.mean() == inf
+        if never_waits and not (with_service and (model.service_factor or model.slot)):
             return model.service if with_service else Deterministic(0)
         if is_insensitive(model) and nobody_waits(model) and has_phases(model.service):
             # The steady state needed only the mean, but one customer's stay needs the phases.

@@ -11,7 +11,7 @@ from markov import Distribution, InfiniteCTMC, InvalidArgumentError, Trajectory
 from markov.arguments import as_times
 from markov.arrays import Array
 from markov.solvers.evolution import Rows
-from markov.states import RangeStates
+from markov.states import CountStates
 from queues.exact.changing import BEYOND, Changing
 from queues.exact.from_phases import phase_chain
 from queues.exact.routes import phase_space
@@ -23,10 +23,8 @@ def _by_customers(space: PhaseSpace, found: Trajectory, times: Array, single: bo
     counted = np.array([label != BEYOND for label in found.states])
     counts = np.array([space.customers(label) for label in found.states if label != BEYOND])
     size = int(counts.max()) + 1
-    if space.model.room <= 100_000:
-        size = int(space.model.room) + 1
     summing = csr_array((np.ones(len(counts)), (np.flatnonzero(counted), counts)), shape=(len(counted), size))
-    trajectory = Trajectory(RangeStates(size), times, Rows(np.asarray(found) @ summing), found.report)
+    trajectory = Trajectory(CountStates(size), times, Rows(np.asarray(found) @ summing), found.report)
     return trajectory[0] if single else trajectory
 
 
@@ -50,4 +48,4 @@ def _slotted(space: PhaseSpace, slot: float, start: dict[int, float], times: Arr
     arrivals = times.max() / space.model.arrivals.mean() if space.model.population == inf else inf
     # More arrivals than this have a chance under 1e-20, by Bernstein's inequality.
     level = max(start, default=0) + int(min(slots.max(), arrivals + 10 * sqrt(arrivals) + 32)) + 1
-    return phase_chain(space, level).uniformized(1 / slot).transient(start, slots, tol=tol)
+    return phase_chain(space, level, start).uniformized(1 / slot).transient(start, slots, tol=tol)

@@ -135,7 +135,9 @@ class ClosedForm:
             means.append(class_means(np.sum(closed * present), np.sum(closed * waiting), flow, servers))
         mean_service = load / seen.sum() if load else 1.0
         model, refusal = station_alone(layout, place, 1.0, mean_service)
-        numbers: dict[str, Any] = Census(np.arange(len(shares)), shares, seen, np.zeros(1)).numbers(servers, 0.0)
+        numbers: dict[str, Any] = Census(np.arange(len(shares)), shares, seen, np.zeros(1)).numbers(
+            servers, model.service.mean()
+        )
         report, stay = (
             QueueReport.of(self._report, len(shares) - 1),
             partial(_stay, model, servers < layout.most_at(place), seen),

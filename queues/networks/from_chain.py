@@ -5,8 +5,10 @@ from functools import partial
 from math import inf
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from markov import CTMC, InfiniteCTMC, UnstableError
+from markov.solvers.reach import reach
 from queues.measures import Measures, QueueReport, count_law
 from queues.networks.answers import NetworkMeasures, class_means, gathered
 from queues.networks.layout import Layout
@@ -20,12 +22,12 @@ def network_chain(space: NetworkSpace, layout: Layout) -> CTMC | InfiniteCTMC:
 
 
 def require_no_plain_overload(layout: Layout) -> None:
-    """Where no job is ever lost, the flows are those of the traffic equations, whatever else is true."""
-    if any(station.capacity < inf for station in layout.stations):
-        return
+    """Upstream of every finite station, the flows are those of the traffic equations, whatever else is true."""
+    routes = csr_array(sum(job.routing for job in layout.classes))
+    downstream = reach(routes, np.array([station.capacity < inf for station in layout.stations]))
     for place, (name, station) in enumerate(zip(layout.names, layout.stations, strict=True)):
         load = sum(job.demands[place] for job in layout.classes if not job.closed)
-        if load >= station.servers and station.service_factor is None:
+        if load >= station.servers and station.service_factor is None and not downstream[place]:
             raise UnstableError(f"the station {name!r} is overloaded, with {load:.6g} erlangs. Add servers.")
 
 

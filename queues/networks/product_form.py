@@ -53,7 +53,8 @@ def station_alone(layout: Layout, place: int, rate: float, mean_service: float) 
     """The station as a queue with Poisson arrivals; and, if its times are not that queue's, what says so."""
     station, times = layout.stations[place], services_at(layout, place)
     alike = all(is_exponential(time) and time.mean() == times[0].mean() for time in times) or len(times) == 1
-    service = times[0] if times and alike else Exponential(1 / mean_service)
+    idle = station._times() if not times and not isinstance(station._times(), dict) else None
+    service = times[0] if times and alike else Exponential(1 / (mean_service if idle is None else idle.mean()))
     order = station.discipline if station.servers < layout.most_at(place) else "FIFO"
     servers = station.servers if station.servers < layout.most_at(place) or is_exponential(service) else inf
     model = Model(Exponential(rate), service, servers, discipline=order, service_factor=station.service_factor)

@@ -6,9 +6,9 @@ from math import inf
 from typing import Any
 
 from markov import InvalidArgumentError
-from markov.arguments import as_positive
+from markov.arguments import as_function, as_positive
 from queues.distributions import Exponential, as_distribution
-from queues.model import as_discipline, as_function_of_count, as_limit
+from queues.model import as_discipline, as_limit
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +52,8 @@ class Station:
                 f"capacity is {self.capacity}, below the {self.servers} servers. Capacity counts those in service too."
             )
         object.__setattr__(self, "discipline", as_discipline(self.discipline))
-        as_function_of_count(self.service_factor, "service_factor")
+        if self.service_factor is not None:
+            as_function(self.service_factor, "service_factor", "the number present")
         self._times()
 
     def _times(self) -> Any:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from markov.arguments import as_rng
 from markov.arrays import Array
 from markov.loops import loop
 from markov.memory import require_room
@@ -17,6 +18,7 @@ from queues.simulation.nodes import Node, Supply
 _FIRST_BATCH, _LARGEST_BATCH = 256, 2**14
 _PLAIN_EVENTS = 5_000
 _EVENTS_BETWEEN_PAUSES = 10**6
+_EVENTS_WITHOUT_DEPARTURE = 2 * 10**7
 _MANY = 2**62
 _UNIFORM = "uniform"
 
@@ -66,7 +68,7 @@ class Engine:
         margin = 8 + 3 * int(min(blocking, 100 * count))
         self.world = w = ev.World(
             np.full((count, 8), -1), np.zeros((count, 9)), np.zeros((3 * count + 1, count), np.int64),
-            np.zeros(3 * count + 1, np.int64), np.zeros((count, 20), np.int64), np.zeros((count, 7)),
+            np.zeros(3 * count + 1, np.int64), np.zeros((count, 20), np.int64), np.zeros((count, 8)),
             np.zeros((count + 1, classes, 14)), np.zeros((5, count, 0)), cumulative,
             np.empty((first_streams[-1], _LARGEST_BATCH + 3 * margin)), np.zeros(first_streams[-1], np.int64),
             np.empty((4096 + margin, 9)), np.zeros(9, np.int64), np.zeros(1),
@@ -79,7 +81,7 @@ class Engine:
         w.ints[:, ev.TIMER_TIE], w.reals[:, ev.TIMER] = [0 if node.feeds is None else 2 for node in nodes], inf
         w.heaps[0] = order = np.argsort(w.ints[:, ev.TIMER_TIE], kind="stable")
         w.ints[order, ev.TIMER_PLACE], w.sizes[0] = np.arange(count), count
-        entropy = np.random.default_rng(rng).integers(2**32, size=4).tolist()
+        entropy = as_rng(rng).integers(2**32, size=4).tolist()
         self._streams = {
             int(first_streams[place]) + kind: _Stream(
                 source, np.random.SeedSequence(entropy, spawn_key=(place, kind)), mirror
@@ -89,6 +91,7 @@ class Engine:
             if source is not None
         }
         self._chunks: list[Array] = []
+        self._most = [node.capacity for node in nodes]
         self._grow(int(max(64, classes, 2 * (count + self._pending.sum()), *(len(node.times) for node in nodes))))
         self._resupply()
         for place, node in enumerate(nodes):
@@ -134,16 +137,26 @@ class Engine:
         w.whole[ev.FREE] = before
         tables = np.pad(w.tables, [(0, 0), (0, 0), (0, rows - known)])
         for place, node in enumerate(self._nodes):
-            watched = self._nodes[place if node.driver is None else node.driver]
-            counts = range(known, int(min(rows, watched.capacity + 1)))
-            if node.speed is not None:
-                name, lowest = ("service_factor", 1) if node.driver is None else ("arrival_factor", 0)
-                tables[ev.SPEEDS, place, counts] = [n >= lowest and factor_at(node.speed, n, name) for n in counts]
-            if node.balking is not None:
-                tables[ev.BALKING, place, counts] = [node.balking(count) for count in counts]
+            self._tabulate(place, tables, known)
             if node.shares is not None:
                 tables[ev.SHARES, place, : len(node.shares)] = np.append(np.cumsum(node.shares)[:-1], 1)
         self.world = w._replace(ints=ints, reals=reals, heaps=np.pad(w.heaps, more[::-1]), tables=tables)
+
+    def _tabulate(self, place: int, tables: Array, first: int) -> None:
+        """The user's functions of the number at a station, called only at numbers that can occur."""
+        node, driven = self._nodes[place], int(self.world.node_ints[place, ev.DRIVES])
+        own_speed = node.speed if node.driver is None else None
+        for count in range(first, tables.shape[2] if own_speed or node.balking or driven >= 0 else 0):
+            if count > self._most[place]:
+                return
+            if own_speed and count:
+                tables[ev.SPEEDS, place, count] = factor_at(own_speed, count, "service_factor")
+            if node.balking:
+                tables[ev.BALKING, place, count] = node.balking(count)
+            if driven >= 0:
+                tables[ev.SPEEDS, driven, count] = factor_at(self._nodes[driven].speed, count, "arrival_factor")
+            if tables[ev.BALKING, place, count] == 1 or (driven >= 0 and tables[ev.SPEEDS, driven, count] == 0):
+                self._most[place] = count
 
     def _resupply(self) -> None:
         w, margin = self.world, int(self.world.whole[ev.MARGIN])
@@ -163,7 +176,7 @@ class Engine:
 
     def run(self, horizon: float = inf, departures: float = inf) -> int:
         """Go on to a time, or to a count of departures since time 0, and say which was reached."""
-        by_time = departures == inf
+        by_time, latest = departures == inf, (-1, 0)
         with Progress(
             "simulating",
             None if min(horizon, departures) == inf else horizon if by_time else departures,
@@ -178,6 +191,10 @@ class Engine:
                 self._resupply()
                 if status != ev.PAUSED:
                     return int(status)
+                if (served := int(self.world.whole[ev.DEPARTURES])) > latest[0]:
+                    latest = served, done
+                elif not by_time and done - latest[1] > _EVENTS_WITHOUT_DEPARTURE:
+                    return ev.NO_EVENTS
                 progress.reach(self.world.clock[0] if by_time else self.world.whole[ev.DEPARTURES])
 
     def records(self) -> list[Array]:

@@ -32,13 +32,13 @@ class World(NamedTuple):
 
 # Columns of `ints` and `reals`. A job is in at most one node's heap, and perhaps among the timers.
 PLACE, TIMER_PLACE, TIE, TIMER_TIE, CLASS, NODE, SERVER, NEXT_FREE = range(8)
-KEY, TIMER, RANK, WORK, NEED, CAME, BEGAN, SINCE, WAITED = range(9)
+KEY, TIMER, RANK, WORK, SHARED_BEFORE, CAME, BEGAN, SINCE, WAITED = range(9)
 # Columns of `node_ints` and `node_reals`.
 (ORDER, SEATS, CAPACITY, PRESENT, TAKEN, FEEDS, FEEDS_CLASS, ABSOLUTE, STREAM, UNEQUAL, IMPATIENT, BALKS, DRIVER) = (
     range(13)
 )
 DRIVES, AFTER_LOSS, BLOCKS, DRAWS_CLASS, COUNTED, RECORDED, ROUTE = range(13, 20)
-SERVERS, SPEED, ANCHOR_TIME, ANCHOR_WORK, DUE, CLOSES, TOUCHED = range(7)
+SERVERS, SPEED, ANCHOR_TIME, ANCHOR_WORK, DUE, CLOSES, TOUCHED, SHARED = range(8)
 # Fields of `tallies`. The first three are current numbers; the next three are their integrals over time.
 HERE, IN_SERVICE, STUCK, AREA, BUSY_AREA, STUCK_AREA = range(6)
 ARRIVED, LOST, HELD, DELAYED, ABANDONED, SERVED, WAITING, RESPONSE = range(6, 14)
@@ -101,6 +101,7 @@ def _touch(w: World, node: int) -> None:
     w.node_reals[node, TOUCHED] = w.clock[0]
     w.tables[HISTOGRAM, node, w.node_ints[node, PRESENT]] += span
     share = min(1.0, w.node_reals[node, SERVERS] / max(1, w.sizes[3 * node + IN_PROGRESS]))
+    w.node_reals[node, SHARED] += span * (1 - share)  # The wait of a job that shares the servers.
     for kind in range(w.tallies.shape[1]):
         w.tallies[node, kind, AREA] += span * w.tallies[node, kind, HERE]
         w.tallies[node, kind, BUSY_AREA] += span * share * w.tallies[node, kind, IN_SERVICE]
@@ -188,7 +189,7 @@ def _arrive(w: World, node: int, job: int) -> bool:
     w.ints[job, TIE], w.ints[job, NODE], w.ints[job, SERVER] = w.whole[SERIAL], node, -1
     w.reals[job, CAME] = w.reals[job, SINCE] = w.clock[0]
     w.reals[job, BEGAN], w.reals[job, WAITED] = np.nan, 0.0
-    w.reals[job, WORK] = w.reals[job, NEED] = 0.0 if w.node_ints[node, UNEQUAL] else _take(w, node, TIMES + kind)
+    w.reals[job, WORK] = 0.0 if w.node_ints[node, UNEQUAL] else _take(w, node, TIMES + kind)
     patience = _take(w, node, PATIENCES) if w.node_ints[node, IMPATIENT] else np.inf
     balks = w.node_ints[node, BALKS] and _take(w, node, CHANCES) < w.tables[BALKING, node, present]
     w.tallies[node, kind, ARRIVED] += 1
@@ -197,6 +198,7 @@ def _arrive(w: World, node: int, job: int) -> bool:
         _record(w, node, job, LOST)
         return False
     _touch(w, node)
+    w.reals[job, SHARED_BEFORE] = w.node_reals[node, SHARED]
     w.node_ints[node, PRESENT] += 1
     w.tallies[node, kind, HERE] += 1
     w.tallies[node, kind, DELAYED] += present >= w.node_reals[node, SERVERS]
@@ -266,7 +268,7 @@ def _finish(w: World, node: int) -> int:
     kind, nodes = w.ints[job, CLASS], w.routes.shape[2]
     w.tallies[node, kind, IN_SERVICE] -= 1
     if w.node_ints[node, ORDER] == PS:
-        w.reals[job, WAITED] = max(0.0, w.clock[0] - w.reals[job, CAME] - w.reals[job, NEED])
+        w.reals[job, WAITED] = w.node_reals[node, SHARED] - w.reals[job, SHARED_BEFORE]
     if target == -2:
         drawn, target = _take(w, node, CHOICES), 0
         while target < nodes and drawn >= w.routes[kind, node, target]:

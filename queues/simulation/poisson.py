@@ -8,13 +8,15 @@ from typing import Any
 import numpy as np
 
 from markov import InvalidArgumentError
-from markov.arguments import as_count, as_nonnegative, as_positive, as_probability
+from markov.arguments import as_count, as_nonnegative, as_positive, as_probability, as_rng
 from markov.arrays import Array
+from markov.errors import require_tolerance
 from markov.memory import require_room
+from markov.report import Report
 from queues.schedule import Schedule, jumps
 
 _CANDIDATES = 2**15
-_PROBES = 256
+_PROBES = 4096
 
 
 def _mixed(parts: list[tuple[float, "PoissonProcess"]], time: Any) -> Any:
@@ -25,7 +27,7 @@ class PoissonProcess:
     """Arrivals at a constant `rate`, or at one that is a function of time.
 
     A changing rate is simulated by thinning. That needs a ceiling on the rate, which is `max_rate`, or is
-    otherwise found by probing; a rate seen above the ceiling raises.
+    otherwise found by probing at 4,096 points, which can miss a narrower peak. A rate seen above the ceiling raises.
 
     Examples
     --------
@@ -63,6 +65,8 @@ class PoissonProcess:
 
     def merge(self, *others: "PoissonProcess") -> "PoissonProcess":
         """The arrivals of independent processes together."""
+        if not all(isinstance(other, PoissonProcess) for other in others):
+            raise InvalidArgumentError("merge takes other processes. Make one with PoissonProcess(rate).")
         return self._mixture([(1.0, process) for process in (self, *others)])
 
     def thin(self, chance: float) -> "PoissonProcess":
@@ -98,7 +102,12 @@ class PoissonProcess:
 
         start = as_nonnegative(start, "start")
         as_nonnegative(as_nonnegative(end, "end") - start, "end - start")
-        return poisson(sum(quad(self.rate_at, *span, limit=1000)[0] for span in pairwise(self._edges(start, end))))
+        # Short panels, since an integrator that is given a long span may never sample a narrow peak.
+        cuts = np.union1d(self._edges(start, end), np.linspace(start, end, 1000 if callable(self.rate) else 2))
+        panels = [quad(self.rate_at, *span, limit=500, full_output=True)[:2] for span in pairwise(cuts)]
+        mean, error = np.sum([(0, 0), *panels], axis=0)
+        require_tolerance(Report("quadrature", error=error / max(1, mean)), 1e-6, "Count over shorter spans.")
+        return poisson(mean)
 
     def arrival_time(self, n: int) -> Any:
         """The distribution of the time of the n-th arrival, as a frozen `scipy.stats.gamma`."""
@@ -128,7 +137,7 @@ class PoissonProcess:
         """Random arrival times before `horizon`."""
         horizon = as_nonnegative(horizon, "horizon")
         require_room(2 * self._ceiling_in(0, horizon) * horizon, "this sample", "Use a shorter horizon.")
-        return np.concatenate([np.zeros(0), *self.pieces(horizon, np.random.default_rng(rng))])
+        return np.concatenate([np.zeros(0), *self.pieces(horizon, as_rng(rng))])
 
     def __repr__(self) -> str:
         return f"PoissonProcess({self.rate!r})"

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from markov import InvalidArgumentError, UnstableError
-from markov.arguments import as_count, as_nonnegative, as_positive
+from markov.arguments import as_array, as_count, as_nonnegative, as_positive
 from markov.arrays import Array
 from markov.extras import optional
 from queues.measures import NOT_A_MEASURE, Means, Measures, QueueReport, count_law
@@ -70,6 +70,8 @@ class Observed:
     """The empirical distribution of some times. `values` keeps them in order of arrival."""
 
     def __init__(self, values: Array) -> None:
+        if not len(values):
+            raise InvalidArgumentError("no customer left during this run, so there are no times. Run longer.")
         self.values, self._sorted = values, np.sort(values)
 
     def mean(self) -> float:
@@ -85,7 +87,9 @@ class Observed:
         return 1 - self.cdf(x)
 
     def ppf(self, q: Any) -> Any:
-        return np.quantile(self._sorted, q, method="inverted_cdf")
+        levels = as_array(q, "q")
+        found = np.quantile(self._sorted, np.clip(np.nan_to_num(levels), 0, 1), method="inverted_cdf")
+        return np.where((levels >= 0) & (levels <= 1), found, nan)[()]
 
 
 class _Log:
@@ -150,7 +154,7 @@ class Observation:
         self._rows = engine.records() if any(node.recorded for node in nodes) else None
 
     def _per_time(self, amount: float) -> float:
-        return float(amount / self._duration) if self._duration else nan
+        return float(amount / self._duration) if self._duration > 1e-300 else nan
 
     def means(self, place: int, kind: int | None = None) -> Means:
         tally = self._tallies[place].sum(axis=0) if kind is None else self._tallies[place, kind]
@@ -204,8 +208,8 @@ def observe(nodes: list[Node], routing: Array, length: Length, rng: Any, mirror:
             engine.run(horizon=point)
         elif engine.run(departures=point) == ev.NO_EVENTS:
             raise UnstableError(
-                f"nothing more happens after {engine.world.whole[ev.DEPARTURES]:,} departures: no one arrives, or "
-                "every job is blocked. Give a horizon instead of customers."
+                f"no one else is served after {engine.world.whole[ev.DEPARTURES]:,} departures: no one arrives, or "
+                "no service can end. Give a horizon instead of customers."
             )
 
     if length.drain:

@@ -64,8 +64,6 @@ def simulate_queue(model: Model, length: Length, rng: Any, records: bool, mirror
         raise NoExactAnswerError("the simulator keeps the number of servers fixed. Use transient(at).")
     if model.slot is not None:
         raise InvalidArgumentError("a slotted queue is a DTMC. Use chain().simulate(start, horizon).")
-    if length.customers is not None and model.balking_at(0) == 1:
-        raise InvalidArgumentError("everyone balks, so no one is ever served. Give a horizon instead of customers.")
     nodes, routing = _nodes(model, _changing_arrivals(model, length) if model.rate_changes else model.arrivals, records)
     return observe(nodes, routing, length, rng, mirror).run(0, None if model.classes is None else list(model.classes))
 

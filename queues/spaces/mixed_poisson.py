@@ -15,7 +15,7 @@ _NEGLIGIBLE = 1e-20
 
 def _poisson(means: Array, count: int) -> Array:
     """A row per mean: the chances of 0 to count - 1, and then of any more."""
-    events, means = np.arange(count), np.minimum(means, 1e300)[:, None]
+    events, means = np.arange(count), np.clip(means, 0, 1e300)[:, None]
     return np.hstack((np.exp(xlogy(events, means) - means - gammaln(events + 1)), gammainc(count, means)))
 
 

@@ -10,6 +10,8 @@ from enum import Enum
 from math import inf
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from markov import Distribution, InvalidArgumentError
 from markov.arguments import as_count
 from queues.distributions import Erlang, Phases
@@ -117,8 +119,9 @@ class PhaseSpace:
         }
 
     def start_from(self, start: Any) -> dict[Any, float]:
-        """The same, from a number present, or a dict or `Distribution` of such numbers."""
+        """The same, from a number present, or a dict, vector or `Distribution` of such numbers."""
         counts = start.to_dict() if isinstance(start, Distribution) else start
+        counts = dict(enumerate(counts)) if isinstance(counts, list | np.ndarray) and np.ndim(counts) else counts
         chances = {}
         for given, share in (counts if isinstance(counts, Mapping) else {start: 1}).items():
             if (present := as_count(given, "start")) > self.model.room:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from markov import CTMC
+from markov import CTMC, InvalidArgumentError
 from markov.arrays import Array
 from markov.qbd import MatrixGeometric
 from queues.spaces.phases import Kind, PhaseSpace, State
@@ -21,6 +21,8 @@ def _until_done(space: PhaseSpace, rule: Callable[[Any], _Moves], starts: Iterab
     for state, flow in starts:
         flows[state] += flow
     total, pace = sum(flows.values()), 1 / space.model.service.mean()
+    if not total:
+        raise InvalidArgumentError("no customer is ever admitted, so there are no times. Check balking and the rates.")
     start = {state: flow / total for state, flow in flows.items() if flow / total > 1e-200}
 
     def moves(state: Any) -> Any:

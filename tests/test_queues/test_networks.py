@@ -210,6 +210,13 @@ def test_two_machines_with_blocking_have_hunts_capacity():
             ValueError,
             "sums to 1.2",
         ),
+        (
+            lambda: OpenNetwork(
+                {"a": Station(0.5), "b": Station(2, capacity=2)}, {"a": {"b": 1}}, {"a": 1}
+            ).steady_state(),
+            markov.UnstableError,
+            "'a' is overloaded",
+        ),
         (lambda: Station(-1), ValueError, "service_rate is -1"),
         (lambda: ClosedNetwork({"a": Station(1)}, population=2), ValueError, "routing or visits"),
         (

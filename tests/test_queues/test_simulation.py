@@ -49,6 +49,8 @@ def assert_covers(found, exact):
         Queue(Exponential(2), Erlang(2, 1), 2, balking=lambda n: n / (n + 4), service_factor=lambda n: 1 + n / 10),
         Queue(Erlang(2, 0.3), Exponential(1), arrival_factor=lambda n: 1 / (1 + n)),
         Queue(Exponential(1), Exponential(1), population=4, arrival_factor=lambda n: 1 / (1 + n)),
+        Queue(Exponential(1), BURSTY, discipline="PS", service_factor=lambda _: 2, balking=lambda n: n / 5),
+        Queue(Exponential(0.3), Exponential(1), arrival_factor=lambda n: 5 - n),
         Queue(stats.uniform(0, 1), Exponential(1), 3, 5),
         Queue(Exponential(1.6), Deterministic(1), 2),
         Queue(Exponential(5), stats.weibull_min(0.8), inf),
@@ -201,3 +203,8 @@ def test_an_overloaded_queue_grows_and_an_empty_one_says_so():
     )
     with pytest.raises(markov.UnstableError, match="no one arrives"):
         kendall("M/M/1", arrival_rate=0, service_rate=1).simulate(10)
+
+
+def test_a_run_whose_departures_stop_does_not_go_on_for_ever():
+    with pytest.raises(markov.UnstableError, match="no service can end"):
+        Queue(Exponential(1), Exponential(2), capacity=3, service_factor=lambda _: 0).simulate(10, records=False)

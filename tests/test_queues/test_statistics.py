@@ -140,3 +140,32 @@ def test_the_scheduler():
     for misuse in lambda: clock.resume(paused), lambda: clock.schedule(-1, note), lambda: clock.run(until=1):
         with pytest.raises(markov.InvalidArgumentError):
             misuse()
+
+
+def test_a_narrow_peak_is_counted_and_sampled():
+    peak = PoissonProcess(lambda t: 1000 * np.exp(-(((t - 50) / 0.04) ** 2)))
+    assert peak.count(100).mean() == pytest.approx(40 * np.sqrt(np.pi))
+    assert 45 < len(peak.sample(100, rng=1)) < 100
+
+
+def test_an_event_not_yet_seen_is_not_taken_as_known():
+    rare = kendall("M/M/1/40", arrival_rate=1, service_rate=2)
+    with pytest.raises(markov.ConvergenceError, match="never varied"):
+        replicate(rare, 5, 1000, rng=1, until={"blocking_probability": 1e-6}, max_replications=20)
+
+
+@pytest.mark.parametrize(
+    "misuse",
+    [
+        lambda: statistics.control_variates([1, 2, 3, 4], [1, 2, 3, 5], [1, 2]),
+        lambda: statistics.kolmogorov_smirnov_test([1, 2], stats.poisson(2)),
+        lambda: statistics.autocorrelation_test(np.full(100, 0.1)),
+        lambda: replicate(QUEUE, 5, 10, until=0.1),
+        lambda: QUEUE.simulate(10, rng=-1),
+        lambda: QUEUE.simulate(horizon=1e-9).waiting_time,
+        lambda: Schedule(0, 1),
+    ],
+)
+def test_misuse_gets_one_of_our_errors(misuse):
+    with pytest.raises(markov.InvalidArgumentError):
+        misuse()

@@ -283,3 +283,45 @@ def test_the_same_for_an_embedded_chain(load, tol):
     answer = kendall("M/D/1", arrival_rate=load, service_rate=1).steady_state(tol)
     mean = load + load**2 / (2 * (1 - load))
     assert abs(answer.mean_in_system - mean) <= answer.report.error * max(1, mean) <= tol * max(1, mean)
+
+
+@pytest.mark.parametrize(("shape", "load", "tol"), [(2.2, 0.1, 1e-3), (2.05, 1e-5, 1e-10), (1.9, 0.01, 1e-4)])
+def test_a_tail_with_little_mass_still_counts_in_the_mean(shape, load, tol):
+    service = stats.pareto(shape)
+    answer = Queue(Exponential(load / service.mean()), service).steady_state(tol)
+    assert answer.mean_waiting_time == exactly(
+        formulas.pollaczek_khinchine(load / service.mean(), service.mean(), service.var())
+    )
+
+
+def test_awkward_distributions():
+    service = stats.truncnorm(-2, 2, 2, 1)
+    waiting = formulas.pollaczek_khinchine(0.25, 2, service.var())
+    assert solved("M/G/1", 0.25, service=service).mean_waiting_time == pytest.approx(waiting, rel=1e-9)
+    assert Queue(stats.lognorm(1), Exponential(0.02), 40).steady_state().utilization == pytest.approx(exp(-0.5) / 0.8)
+
+
+def test_rates_that_change_far_out_are_seen():
+    def slump(n):
+        return 0.25 if 100 <= n <= 400 else 1
+
+    assert solved("M/M/1", 1, 2, service_factor=slump).to_dict() == exactly(
+        solved("M/M/1/1000", 1, 2, service_factor=slump).to_dict()
+    )
+    for options in (
+        {"service_factor": lambda n: 1 if n < 40 else 0.05},
+        {"balking": lambda _: 0.1, "arrival_factor": lambda _: 20},
+    ):
+        with pytest.raises(markov.UnstableError):
+            solved("M/M/1", 1, 10, **options)
+    assert solved("M/M/1", 1, 1, service_factor=lambda n: 2.0**n).in_system[0] > 0.5
+
+
+def test_degenerate_queues():
+    assert solved("M/M/1/3", 1, 2, service_factor=lambda _: 0).mean_response_time == inf
+    assert solved("M/M/1", 1, 2, balking=lambda n: n >= 3).mean_in_system == exactly(11 / 15)
+    assert solved("M/M/3/3", 1, 2, slot=0.1).response_time.cdf([0.05, 0.1]) == exactly([0, 0.2])
+    listed = solved("M/M/1", 1, 100).in_system
+    assert (listed[500], listed.probability(range(1, 500))) == exactly((0, 0.01))
+    with pytest.raises(NoExactAnswerError, match="interrupted"):
+        solved("M/M/1/LIFO-PR", 1, 2, patience=Exponential(1))

@@ -74,3 +74,11 @@ def test_jumps_are_found_and_slopes_are_not():
 def test_a_general_time_has_no_transient_chain():
     with pytest.raises(NoExactAnswerError, match="simulate"):
         kendall("M/D/1", arrival_rate=1, service_rate=2).transient(1)
+
+
+def test_a_backlog_that_could_not_have_built_up_from_empty():
+    draining = kendall("M/M/c", servers=lambda t: 1 + (t > 1), arrival_rate=0, service_rate=1).transient(2, start=6)
+    assert draining[6] == pytest.approx(np.exp(-3))
+    assert kendall("M/M/1", arrival_rate=0, service_rate=1, slot=0.1).transient(2, np.eye(4)[3])[3] == pytest.approx(
+        0.9**20
+    )
