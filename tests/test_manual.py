@@ -26,7 +26,7 @@ def blocks(page, language):
 
 def expect(found, shown):
     if re.fullmatch(r"[-\d.e\[\], ]+", shown):
-        assert np.asarray(found, float) == pytest.approx(np.array(ast.literal_eval(shown)), rel=1e-5)
+        assert [float(f"{value:.6g}") for value in np.ravel(found)] == np.ravel(ast.literal_eval(shown)).tolist()
     else:
         assert str(found) == shown
 
