@@ -1,5 +1,7 @@
-"""The exceptions. Each message names the place, the rule it breaks and the way out."""
+"""The exceptions and warnings. Each message names the place, the rule it breaks and the way out."""
 
+import inspect
+import warnings
 from typing import Any
 
 from markov.report import Report
@@ -57,3 +59,11 @@ def require_tolerance(report: Report, tol: float, advice: str = "Ask for a large
     if not report.error <= tol:
         raise missed_tolerance(report, tol, advice)
     return report
+
+
+def warn(message: str) -> None:
+    """Warn at the user's line, however deep in the library the cause was found."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] in ("markov", "queues"):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)

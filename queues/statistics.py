@@ -1,6 +1,5 @@
 """Intervals, variance reduction and tests for the output of a simulation."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +9,7 @@ from scipy.special import chdtrc, ndtr, ndtri, stdtrit
 from markov import InvalidArgumentError
 from markov.arguments import as_array, as_count, as_fraction, as_positive
 from markov.arrays import Array
+from markov.errors import warn
 from markov.fit.hypotheses import Verdict
 
 __all__ = [
@@ -90,7 +90,7 @@ def batch_means(series: Any, batches: int = 20, confidence: float = 0.95) -> Est
     shorter = _batched(series, min(len(series), 4 * batches))
     if np.ptp(shorter) and (correlation := _autocorrelations(shorter, 1)[0]) > max(0.35, 2.33 / np.sqrt(len(shorter))):
         message = f"neighbouring batches are correlated ({correlation:.2f} at a quarter of their length). Run longer."
-        warnings.warn(message, stacklevel=2)
+        warn(message)
     return estimate(_batched(series, batches), confidence)
 
 

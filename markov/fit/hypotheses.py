@@ -4,7 +4,6 @@ Each asks whether, given the present, the next state is independent of something
 contingency table per present state, and Pearson's statistics of the tables add up.
 """
 
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,7 +12,7 @@ import scipy
 
 from markov.arguments import as_count
 from markov.arrays import Array
-from markov.errors import InvalidArgumentError
+from markov.errors import InvalidArgumentError, warn
 from markov.fit.sequences import encode, joint_codes, separate, windows
 
 
@@ -46,7 +45,7 @@ def _independence_given(present: Array, other: Array, following: Array) -> Verdi
     if freedom == 0:
         raise InvalidArgumentError("the data leave nothing to compare, so there is no test. Give more varied data.")
     if np.mean(expected < 5) > 0.2:
-        warnings.warn("many expected counts are under 5, so the p-value is rough.", stacklevel=3)
+        warn("many expected counts are under 5, so the p-value is rough.")
     return Verdict(statistic, float(scipy.special.chdtrc(freedom, statistic)), freedom)
 
 

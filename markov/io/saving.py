@@ -4,7 +4,6 @@ import os
 import re
 import secrets
 import shutil
-import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TypeAlias
@@ -14,7 +13,7 @@ import numpy as np
 from markov.analysis.data import ChainData
 from markov.analysis.moves import Moves
 from markov.arrays import Array
-from markov.errors import InvalidChainError
+from markov.errors import InvalidChainError, warn
 
 Contents: TypeAlias = Mapping[Path, str | bytes]
 
@@ -46,12 +45,12 @@ def save(contents: Contents) -> None:
 
 def warn_of_lost_labels(data: ChainData, path: Path) -> None:
     if data.states != range(data.size):
-        warnings.warn(f"{path} numbers the states and cannot hold their labels. An .npz file keeps them.", stacklevel=4)
+        warn(f"{path} numbers the states and cannot hold their labels. An .npz file keeps them.")
 
 
 def warn_of_lost_names(data: ChainData, path: Path) -> None:
     if names := [*data.states.groups, *data.states.rewards]:
-        warnings.warn(f"{path} cannot hold the named sets and rewards {names}. An .npz file keeps them.", stacklevel=4)
+        warn(f"{path} cannot hold the named sets and rewards {names}. An .npz file keeps them.")
 
 
 def checker_moves(data: ChainData) -> Moves:

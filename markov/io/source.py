@@ -1,11 +1,10 @@
 """A file being read: its text in any encoding, the options given for it, and errors that name its lines."""
 
 import codecs
-import warnings
 from dataclasses import dataclass
 from pathlib import Path
 
-from markov.errors import InvalidArgumentError, InvalidChainError, TooLargeError
+from markov.errors import InvalidArgumentError, InvalidChainError, TooLargeError, warn
 from markov.memory import require_room
 
 FREE_STATES = 10**6
@@ -39,7 +38,7 @@ class Source:
         return InvalidChainError(f"{self.place(line)}: {message}")
 
     def warn(self, message: str, line: int | None = None) -> None:
-        warnings.warn(f"{self.place(line)}: {message}", stacklevel=2)
+        warn(f"{self.place(line)}: {message}")
 
     def require_plausible(self, states: int, line: int | None = None) -> None:
         """Memory must follow the size of the file, not a number written in it."""

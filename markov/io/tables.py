@@ -11,7 +11,7 @@ import numpy as np
 
 from markov.analysis.data import ChainData
 from markov.analysis.moves import Moves
-from markov.errors import InvalidChainError, TooLargeError
+from markov.errors import InvalidChainError, TooLargeError, warn
 from markov.finite import CTMC, DTMC
 from markov.io.assembly import assemble
 from markov.io.cells import Row, label_text
@@ -43,7 +43,7 @@ def read_table(source: Source, grid: list[Row]) -> DTMC | CTMC:
         raise errors[0]
     ((chain, notes),) = readings.values()
     for note in notes:
-        warnings.warn(note.message, stacklevel=3)
+        warn(str(note.message))
     return chain
 
 

@@ -6,15 +6,13 @@ the matrix symmetric if the chain is reversible and nearly so otherwise. The err
 slightly perturbed transpose as well.
 """
 
-import warnings
-
 import numpy as np
 from scipy.linalg import eigvals, eigvalsh
 from scipy.sparse import csr_array, diags_array
 from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs, splu
 
 from markov.arrays import EPS, Array, row_indices
-from markov.errors import ConvergenceError, TooLargeError
+from markov.errors import ConvergenceError, TooLargeError, warn
 from markov.report import Report
 from markov.solvers.potentials import stationary_logs
 from markov.solvers.system import System
@@ -111,10 +109,9 @@ def _sparse(
                 far = [near(matrix, -2 - 1e-7) for matrix in matrices]
                 found = [np.append(a[a.real > -1], b[b.real <= -1]) for a, b in zip(found, far, strict=True)]
             if not symmetric:
-                warnings.warn(
+                warn(
                     "this chain is large, slow and not reversible, so only modes that oscillate slowly were searched. "
-                    "A slower one that oscillates fast is not ruled out; mixing_time(start=...) would show its effect.",
-                    stacklevel=6,
+                    "A slower one that oscillates fast is not ruled out; mixing_time(start=...) would show its effect."
                 )
             return found
     except ArpackNoConvergence:

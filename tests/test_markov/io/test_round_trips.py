@@ -146,3 +146,11 @@ def test_nothing_is_lost_or_mixed_up_in_silence(tmp_path):
         written(tmp_path, gallery.umbrella(0.3), "tra")
     with pytest.raises(markov.InvalidChainError, match="cannot be saved"):
         written(tmp_path, DTMC(np.eye(2), [object(), 1]), "npz")
+
+
+def test_warnings_point_at_the_line_that_called(tmp_path):
+    (tmp_path / "rounded.csv").write_text("0.333,0.333,0.333\n0,1,0\n0,0,1\n")
+    with pytest.warns(UserWarning, match="rescaled|cannot hold") as caught:
+        markov.read(tmp_path / "rounded.csv")
+        markov.write(DTMC([[0, 1], [1, 0]], states=["a", "b"]), tmp_path / "named.drn")
+    assert [warning.filename for warning in caught] == [__file__] * 2
