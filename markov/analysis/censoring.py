@@ -15,7 +15,6 @@ from markov.errors import InvalidArgumentError
 from markov.inputs.arguments import as_mask
 from markov.runtime.memory import require_room
 from markov.runtime.progress import Progress
-from markov.solvers.graph.reachability import reach
 from markov.typing import Array, Where
 
 # Right-hand sides are dense. They are solved 32 MiB at a time: a rough trade of memory against the number of calls.
@@ -26,7 +25,7 @@ def censor(data: ChainData, where: Where, tol: float) -> ChainData:
     kept = as_mask(data.states, where)
     if not kept.any():
         raise InvalidArgumentError("no state is in where, and a chain needs at least one.")
-    hidden = reach(data.graph.weights, kept) & ~kept
+    hidden = data.graph.descendants(kept) & ~kept
     can_return, _ = possible_and_certain(data, kept)
     if (lost := np.flatnonzero(hidden & ~can_return)).size:
         raise InvalidArgumentError(

@@ -20,7 +20,6 @@ from markov.report import Report, combined
 from markov.results import Scalar, StateValues
 from markov.results.conversion import reported
 from markov.runtime.csr import compact, scale_rows
-from markov.solvers.graph.reachability import reach
 from markov.solvers.transient.problem import TransientProblem
 from markov.solvers.transient.select import solve_transient
 from markov.typing import Array, Label, Time, Where
@@ -28,8 +27,8 @@ from markov.typing import Array, Label, Time, Where
 
 def possible_and_certain(data: ChainData, target: Array, avoid: Array | None = None) -> tuple[Array, Array]:
     """The masks of the states from which the target can be hit, and from which it is sure to be."""
-    possible = reach(data.graph.incoming, target, barred=avoid)
-    return possible, ~reach(data.graph.incoming, ~possible, barred=target)
+    possible = data.graph.ancestors(target, barred=avoid)
+    return possible, ~data.graph.ancestors(~possible, barred=target)
 
 
 def hitting_probabilities(data: ChainData, target: Array, avoid: Array | None, tol: float) -> tuple[Array, Report]:
@@ -68,7 +67,7 @@ def _probabilities_within(
         absorbing.system, absorbing.self_loops, target.astype(float), deadline, tol, backward=True, limit=limit
     )
     rows, report = solve_transient(problem)
-    possible = reach(data.graph.incoming, target, barred=avoid)
+    possible = data.graph.ancestors(target, barred=avoid)
     return np.where(target, 1.0, np.clip(rows.values[0], 0, 1) * possible), report
 
 

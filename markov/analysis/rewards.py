@@ -24,7 +24,6 @@ from markov.inputs.arguments import as_floats, as_fraction, as_mask, as_nonnegat
 from markov.report import Report, with_reason
 from markov.results import Scalar, StateValues
 from markov.results.conversion import weighted_sum
-from markov.solvers.graph.reachability import reach
 from markov.states import RangeStates
 from markov.typing import Array, Reward, Start, Time, TransitionReward, Weight, Where
 
@@ -50,8 +49,8 @@ def occupancy(data: ChainData, start: Start, horizon: Time, tol: float) -> State
 
 def occupancy_until(data: ChainData, initial: Array, stop: Array, tol: float) -> tuple[Array, Array, Report]:
     """The occupancy before `stop` is entered, and the mask of the states where it is infinite and is given as 0."""
-    reached = reach(data.graph.weights, (initial != 0) & ~stop, barred=stop)
-    infinite = reached & data.structure.recurrent & ~reach(data.graph.incoming, stop)
+    reached = data.graph.descendants((initial != 0) & ~stop, barred=stop)
+    infinite = reached & data.structure.recurrent & ~data.graph.ancestors(stop)
     finite = reached & ~infinite
     times = data.zeros(data.size)
     times[finite], report = data.solver(finite, tol).solve_left(initial[finite])

@@ -24,7 +24,6 @@ from markov.runtime.docstrings import documented
 from markov.runtime.memory import require_room
 from markov.runtime.progress import Progress
 from markov.solvers.alias_sampling import sample_paths
-from markov.solvers.graph.reachability import reach
 from markov.states import RangeStates, States, preview
 from markov.typing import Array, Count, Seed, Start, Time, Where
 
@@ -135,7 +134,7 @@ def _batches(
 def _require_an_end(data: ChainData, initial: Array, stop: Array, until: Where | None) -> None:
     """Raise unless a path with no horizon is sure to stop."""
     can_stop, _ = possible_and_certain(data, stop)
-    reached = reach(data.graph.weights, (initial > 0) & ~stop, barred=stop)
+    reached = data.graph.descendants((initial > 0) & ~stop, barred=stop)
     if (lost := np.flatnonzero(reached & ~can_stop)).size:
         why = "nothing ends the path" if until is None else f"{data.states.describe(lost)} cannot reach until"
         raise InvalidArgumentError(f"{why}. Give a horizon.")

@@ -27,18 +27,19 @@ from markov.typing import Array, Start, StationaryMethod
 
 def _solve_classes(
     data: ChainData, numbers: Array, method: StationaryMethod, tol: float
-) -> Iterator[tuple[Array, Array, Report]]:
+) -> Iterator[tuple[Array | slice, Array, Report]]:
     """For each of these closed classes: its states, its stationary vector and the report."""
     method = as_choice(method, "method", ["auto", *METHODS])
     structure = data.structure
-    classes = [structure.members(number) for number in numbers] if structure.count > 1 else [np.arange(data.size)]
+    if structure.count == 1 and data.arithmetic is None:
+        yield slice(None), *solve_stationary(data.system, method, tol)
+        return
+    classes = [structure.members(number) for number in numbers]
     if data.arithmetic is not None:
         if method not in ("auto", "gth"):
             raise InvalidArgumentError(f"an exact chain is solved by 'gth'. For {method!r}, use chain.to_float().")
         for members in classes:
             yield members, *exact_stationary(data.weights[np.ix_(members, members)], data.arithmetic.number(1))
-    elif structure.count == 1:
-        yield classes[0], *solve_stationary(data.system, method, tol)
     elif classes:
         # One pass gathers them all, so that many small classes do not each cost a pass over the chain.
         gathered = submatrix(data.graph.weights, np.concatenate(classes))
@@ -49,7 +50,7 @@ def _solve_classes(
             begin = end
 
 
-def _over_all_states(data: ChainData, members: Array, pi: Array) -> Array:
+def _over_all_states(data: ChainData, members: Array | slice, pi: Array) -> Array:
     vector = data.zeros(data.size)
     vector[members] = pi
     return vector
@@ -103,7 +104,7 @@ def long_run_vector(
     reports = []
     to_solve = np.flatnonzero((class_probabilities != 0) & (structure.sizes > 1))
     for members, pi, report in _solve_classes(data, to_solve, method, tol / 2):
-        vector[members] = pi * class_probabilities[structure.class_of[members[0]]]
+        vector[members] = pi * class_probabilities[structure.class_of[members][0]]
         reports.append(report)
     error = entry_report.error + max((report.error for report in reports), default=0)
     return vector, combined([entry_report, *reports], error)

@@ -72,7 +72,7 @@ def evolve(
     """
     method = as_choice(method, "method", ["auto", *(DISCRETE_METHODS if data.discrete else CONTINUOUS_METHODS)])
     limit = None
-    if not data.discrete or (times[-1] > _STEPS_WORTH_A_LIMIT and has_limit(data)):
+    if not data.discrete or (times[-1] > _STEPS_WORTH_A_LIMIT and not data.graph.is_compact and has_limit(data)):
         limit = partial(long_run_vector, data.floating, start, LIMIT_FRACTION * tol)
     problem = TransientProblem(
         data.system,

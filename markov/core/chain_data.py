@@ -51,14 +51,14 @@ class ChainData:
     def __init__(
         self,
         states: States,
-        weights: csr_array,
+        weights: csr_array | MMatrix,
         self_loops: Array | None = None,
         exact: ExactWeights | None = None,
         loop_rates: Array | None = None,
     ) -> None:
         self.states = states
         self.size = len(states)
-        self.graph = MMatrix(weights)
+        self.graph = weights if isinstance(weights, MMatrix) else MMatrix(weights)
         self.self_loops = self_loops
         self.exact = exact
         self.loop_rates = loop_rates
@@ -90,12 +90,12 @@ class ChainData:
     def structure(self) -> Components:
         """The communicating classes and their periods."""
         has_self_loop = np.zeros(self.size, bool) if self.self_loops is None else self.self_loops > 0
-        return Components(self.graph.weights, has_self_loop)
+        return Components(self.graph, has_self_loop)
 
     @property
     def absorbing(self) -> Array:
         """The mask of the states with no transition to another."""
-        return np.diff(self.graph.weights.indptr) == 0
+        return self.graph.exit_rates == 0 if self.graph.is_compact else np.diff(self.graph.weights.indptr) == 0
 
     @property
     def system(self) -> MMatrix:

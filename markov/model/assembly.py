@@ -1,7 +1,10 @@
 """A model's matrix over given states: by NumPy on whole columns while they are few, and compiled beyond that."""
 
-from concurrent.futures import ThreadPoolExecutor
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from scipy.sparse import coo_array, csr_array
@@ -17,9 +20,17 @@ from markov.runtime.precision import EPS
 from markov.runtime.progress import Progress
 from markov.typing import Array
 
+if TYPE_CHECKING:
+    from markov.solvers.common.compact_m_matrix import CompactMMatrix
+
 _PLAIN_STATES = 20_000  # More than the search finds in plain Python.
 _ROWS_PER_TASK = 2**14  # A few milliseconds of work, whose entries stay in the cache until they are copied.
-_TASKS_PER_WAVE = 16
+_TASKS_AHEAD = 3  # For each thread, so that none waits while the rows are put away.
+
+# From here the weights are kept in tiles. Below, CSR takes under a gigabyte, and every question can use it.
+_COMPACT_STATES = 2_000_000
+_SAMPLES = 4  # Batches that show whether tiles are the smaller.
+_CSR_BYTES_PER_ENTRY = 24  # The weights and their transpose.
 
 
 @dataclass(frozen=True)
@@ -33,7 +44,9 @@ class Weights:
 def assemble(dynamics: Dynamics, keys: Array) -> Weights | None:
     """Over sorted keys. None if some transition leads to a state that is not among them."""
     if len(keys) > _PLAIN_STATES or kernels_are_loaded():
-        return _compiled(dynamics, keys)
+        builder = _CsrBuilder(len(keys))
+        loops = _filled(_Rows(dynamics, keys), builder.append, len(keys))
+        return None if loops is None else Weights(builder.finished(), loops)
     return _by_columns(dynamics, keys)
 
 
@@ -102,59 +115,125 @@ def _by_target(dynamics: Dynamics, key: Array) -> Plan:
     return Plan(plan.program, sorted(plan.groups, key=target))
 
 
-def _compiled(dynamics: Dynamics, keys: Array) -> Weights | None:
-    from markov.model.kernels import SHORT_ROW
-    from markov.model.kernels import assemble as assemble_rows
-    from markov.runtime.jit import thread_count
+class _Batch(NamedTuple):
+    """Some rows in CSR form, with their self-loops. Long rows are not sorted, and may repeat a column."""
 
-    size, machine = len(keys), machine_of(dynamics, _by_target(dynamics, keys[len(keys) // 2]))
-    starts, loops = np.zeros(size + 1, np.int64), np.empty(size)
+    indptr: Array
+    indices: Array
+    data: Array
+    loops: Array
 
-    def rows(first: int) -> list[tuple[Array, Array]] | None:
-        own, last = machine._replace(registers=machine.registers.copy()), min(size, first + _ROWS_PER_TASK)
-        pieces, room = [], 4096
+
+class _Rows:
+    """The compiled rows of the matrix, a batch at a time."""
+
+    def __init__(self, dynamics: Dynamics, keys: Array) -> None:
+        self._dynamics, self._keys = dynamics, keys
+        self._machine = machine_of(dynamics, _by_target(dynamics, keys[len(keys) // 2]))
+
+    def batch(self, begin: int, count: int = _ROWS_PER_TASK) -> _Batch | None:
+        """None if a transition leads to none of the keys."""
+        from markov.model.kernels import assemble as assemble_rows
+
+        keys, machine = self._keys, self._machine._replace(registers=self._machine.registers.copy())
+        first, last, pieces, room = begin, min(len(keys), begin + count), [], 4096
+        lengths, loops = np.zeros(last - first + 1, np.int64), np.empty(last - first)
         while True:
             targets, weights = np.empty((room, keys.shape[1]), np.int64), np.empty(room)
             indices, data = (np.empty(16 * (last - first) + 4 * room, kind) for kind in (np.int32, float))
-            status, reached, filled = assemble_rows(
-                own, keys, first, last, targets, weights, starts[1:], loops, indices, data
-            )
+            outputs = lengths[1 + first - begin :], loops[first - begin :], indices, data
+            status, reached, filled = assemble_rows(machine, keys, first, last, targets, weights, *outputs)
             if status == FAILED:
-                dynamics.explain_failure(keys[reached])
+                self._dynamics.explain_failure(keys[reached])
+            if status == OUTSIDE:
+                return None
             pieces.append((indices[:filled], data[:filled]))
-            if status in (DONE, OUTSIDE):
-                return pieces if status == DONE else None
+            if status == DONE:
+                indices, data = pieces[0] if len(pieces) == 1 else map(np.concatenate, zip(*pieces, strict=True))
+                return _Batch(np.cumsum(lengths), indices, data, loops)
             first, room = reached, 4 * room if reached == first else room
 
-    indices, data, filled = np.empty(0, np.int32), np.empty(0), 0
-    with ThreadPoolExecutor(thread_count()) as pool, Progress("assembling", size, "states") as progress:
-        for begin in range(0, size, _ROWS_PER_TASK * _TASKS_PER_WAVE):
-            tasks = range(begin, min(size, begin + _ROWS_PER_TASK * _TASKS_PER_WAVE), _ROWS_PER_TASK)
-            for first, pieces in zip(tasks, (pool.map if len(tasks) > 1 else map)(rows, tasks), strict=True):
-                if pieces is None:
-                    return None
-                if (needed := filled + sum(len(piece) for piece, _ in pieces)) > len(data):
-                    # The rest is guessed from the rows so far. Memory that is never written to is never taken.
-                    expected = needed * size / min(size, first + _ROWS_PER_TASK)
-                    require_room(
-                        1.5 * needed, f"the matrix of {size:,} states", "Narrow the ranges, or use simulate()."
-                    )
-                    indices, data = (_with_room(a, filled, int(1.5 * expected)) for a in (indices, data))
-                for columns, entries in pieces:
-                    indices[filled : filled + len(columns)], data[filled : filled + len(columns)] = columns, entries
-                    filled += len(columns)
-            progress.reach(tasks[-1])
-    for array in indices, data:
-        array.resize(filled, refcheck=False)
-    are_sorted = starts.max() <= SHORT_ROW
-    starts = np.cumsum(starts, dtype=np.int32 if filled < 2**31 else np.int64)
-    matrix = csr_array((data, indices, starts), shape=(size, size))
-    matrix.has_canonical_format = matrix.has_sorted_indices = bool(are_sorted)
-    matrix.sum_duplicates()
-    return Weights(matrix, loops)
+    def __iter__(self) -> Iterator[_Batch | None]:
+        """All the batches in order, made a little ahead on threads."""
+        from markov.runtime.jit import thread_count
+
+        size, waiting = len(self._keys), deque[Future[_Batch | None]]()
+        with ThreadPoolExecutor(thread_count()) as pool, Progress("assembling", size, "states") as progress:
+            for begin in range(0, size, _ROWS_PER_TASK):
+                waiting.append(pool.submit(self.batch, begin))
+                if len(waiting) > _TASKS_AHEAD * thread_count():
+                    yield waiting.popleft().result()
+                progress.reach(begin)
+            while waiting:
+                yield waiting.popleft().result()
+
+
+class _CsrBuilder:
+    def __init__(self, size: int) -> None:
+        self._starts, self._done = np.zeros(size + 1, np.int64), 0
+        self._indices, self._data = np.empty(0, np.int32), np.empty(0)
+
+    def append(self, indptr: Array, indices: Array, data: Array) -> None:
+        size, filled, done = len(self._starts) - 1, int(self._starts[self._done]), self._done + len(indptr) - 1
+        if (needed := filled + len(data)) > len(self._data):
+            require_room(1.5 * needed, f"the matrix of {size:,} states", "Narrow the ranges, or use simulate().")
+            # The rest is guessed from the rows so far. Memory that is never written to is never taken.
+            room = int(1.5 * needed * size / done)
+            self._indices, self._data = (_with_room(array, filled, room) for array in (self._indices, self._data))
+        self._indices[filled:needed], self._data[filled:needed] = indices, data
+        self._starts[self._done : done + 1], self._done = filled + indptr, done
+
+    def finished(self) -> csr_array:
+        from markov.model.kernels import SHORT_ROW
+
+        size, filled = len(self._starts) - 1, int(self._starts[-1])
+        for array in self._indices, self._data:
+            array.resize(filled, refcheck=False)
+        starts = self._starts.astype(np.int32 if filled < 2**31 else np.int64)
+        matrix = csr_array((self._data, self._indices, starts), shape=(size, size))
+        matrix.has_canonical_format = matrix.has_sorted_indices = bool(np.diff(starts).max() <= SHORT_ROW)
+        matrix.sum_duplicates()
+        return matrix
 
 
 def _with_room(array: Array, filled: int, length: int) -> Array:
     larger = np.empty(length, array.dtype)
     larger[:filled] = array[:filled]
     return larger
+
+
+def _filled(rows: _Rows, append: Callable[[Array, Array, Array], None], size: int) -> Array | None:
+    """Pass on all the rows, and return the self-loops. None if a transition leads to none of the keys."""
+    loops = np.zeros(size)
+    for begin, batch in zip(range(0, size, _ROWS_PER_TASK), rows, strict=True):
+        if batch is None:
+            return None
+        append(*batch[:3])
+        if batch.loops.any():  # Zeros that are never written take no memory.
+            loops[begin : begin + _ROWS_PER_TASK] = batch.loops
+    return loops
+
+
+def assemble_compactly(dynamics: Dynamics, keys: Array) -> tuple["CompactMMatrix", Array] | None:
+    """The weights and the self-loops over all the reachable keys. None unless they are many, and smaller in tiles."""
+    if len(keys) < _COMPACT_STATES:
+        return None
+    from markov.solvers.common.compact_m_matrix import CompactMMatrix
+    from markov.solvers.common.tiled_matrix import TileBuilder
+
+    def append(indptr: Array, indices: Array, data: Array) -> None:
+        builder.append(indptr.astype(np.uint32), indices.view(np.uint32), data)
+
+    rows, size = _Rows(dynamics, keys), len(keys)
+    length = min(_ROWS_PER_TASK, size // 8 * 8)
+    builder = TileBuilder(_SAMPLES * length)
+    for begin in np.linspace(0, size - length, _SAMPLES, dtype=int).tolist():
+        batch = rows.batch(begin, length)
+        assert batch is not None
+        append(*batch[:3])
+    if (sample := builder.finished()).bytes > _CSR_BYTES_PER_ENTRY * sample.entries:
+        return None
+    builder = TileBuilder(size)
+    loops = _filled(rows, append, size)
+    assert loops is not None
+    return CompactMMatrix(builder.finished()), loops

@@ -3,15 +3,17 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from markov.chains.finite import CTMC, DTMC
 from markov.core.chain_data import ChainData
 from markov.inputs.convert import read_transitions
 from markov.inputs.raw_matrix import RawMatrix
-from markov.model.assembly import Weights, assemble
+from markov.model.assembly import Weights, assemble, assemble_compactly
 from markov.model.dynamics import Dynamics
 from markov.model.search import reachable
 from markov.model.states import ModelStates
+from markov.solvers.common.m_matrix import MMatrix
 from markov.states import RangeStates
 from markov.typing import Array
 
@@ -36,10 +38,14 @@ class StateSpace:
         return weights if np.array_equal(weights.matrix.indices, self.indices) else None
 
 
-def chain_of(states: ModelStates, weights: Weights) -> CTMC | DTMC:
+def _chain(states: ModelStates, weights: csr_array | MMatrix, loops: Array) -> CTMC | DTMC:
     if states.dynamics.definition.discrete:
-        return DTMC._of(ChainData(states, weights.matrix, weights.loops))
-    return CTMC._of(ChainData(states, weights.matrix, None, None, weights.loops if weights.loops.any() else None))
+        return DTMC._of(ChainData(states, weights, loops))
+    return CTMC._of(ChainData(states, weights, None, None, loops if loops.any() else None))
+
+
+def chain_of(states: ModelStates, weights: Weights) -> CTMC | DTMC:
+    return _chain(states, weights.matrix, weights.loops)
 
 
 def finite_chain(
@@ -54,6 +60,8 @@ def finite_chain(
         except ValueError:
             pass  # The fault may lie in a state that these values do not reach. If they do, the search will meet it.
     keys = reachable(dynamics, most)
+    if (compact := assemble_compactly(dynamics, keys)) is not None:
+        return _chain(ModelStates(dynamics, keys), *compact), None
     weights = assemble(dynamics, keys)
     assert weights is not None
     space = StateSpace(dynamics.bounds, dynamics.initial, keys, weights.matrix.indptr, weights.matrix.indices)

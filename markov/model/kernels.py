@@ -1,6 +1,7 @@
 """The compiled search for a model's states, and the compiled assembly of its matrix. Importing this imports numba."""
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
 from markov.inputs.state_hash_table import intern_words
 from markov.model.expansion import expand, faulty_total
@@ -98,6 +99,19 @@ def discover(
 
 
 @kernel
+def list_keys(pages: Array, keys: Array) -> None:
+    """Fill in the keys of some pages, in order."""
+    count, last = 0, keys.shape[1] - 1
+    for page in pages:
+        bits = page[last + 1]
+        while bits:
+            for word in range(last):
+                keys[count, word] = page[word]
+            keys[count, last], count = page[last] << 6 | trailing_zeros(bits), count + 1
+            bits &= bits - 1
+
+
+@kernel
 def search(
     m: Machine, keys: Array, slots: Array, marks: Array, queue: Array, counts: Array, goal: int,
     targets: Array, weights: Array, edges: Array, rates: Array,
@@ -188,12 +202,12 @@ def assemble(
     """The rows `first` to `last` of the matrix over sorted keys. Returns a status, the next row, and the entries made.
 
     An event takes neighbouring states to neighbouring targets, so each is sought just after the event's last one.
-    Entries of long rows are left unsorted.
+    Entries of long rows are left unsorted. `lengths` and `loops` begin at the first of these rows.
     """
     length = m.registers.shape[1]
     sources, ends, totals = np.empty(len(weights), np.uint32), np.empty(len(m.enabled), np.int64), np.empty(length)
     begins, stops = np.empty(length + 1, np.int64), np.empty(length, np.int64)
-    guesses, filled, top = np.full(len(m.enabled), first), 0, len(keys) - 1
+    guesses, filled, top, row = np.full(len(m.enabled), first), 0, len(keys) - 1, 0
     while first < last:
         count = min(length, last - first)
         status, total = expand(m, keys[first : first + count], sources, targets, weights, ends)
@@ -207,7 +221,7 @@ def assemble(
             begins[sources[k] + 1] += 1
         begins[0] = filled
         for state in range(count):
-            stops[state], loops[first + state] = begins[state], 0
+            stops[state], loops[row + state] = begins[state], 0
             begins[state + 1] += begins[state]
         for group in range(len(ends)):
             guess = guesses[group]
@@ -218,7 +232,7 @@ def assemble(
                     return OUTSIDE, first, filled
                 guess, stop = min(column + 1, top), stops[state]
                 if column == first + state or weights[k] == 0:
-                    loops[first + state] += weights[k]
+                    loops[row + state] += weights[k]
                 elif stop == begins[state] or indices[stop - 1] < column or stop - begins[state] > SHORT_ROW:
                     indices[stop], data[stop], stops[state] = column, weights[k], stop + 1
                 else:
@@ -228,13 +242,13 @@ def assemble(
             scale = 1.0
             if m.is_discrete and m.is_checked and abs(totals[state] - 1) > EPS:
                 scale = 1 / totals[state]
-                loops[first] = loops[first] * scale if totals[state] else 1.0
-            lengths[first] = stops[state] - begins[state]
+                loops[row] = loops[row] * scale if totals[state] else 1.0
+            lengths[row] = stops[state] - begins[state]
             if filled == begins[state] and scale == 1:
                 filled = stops[state]
             else:
                 for k in range(begins[state], stops[state]):
                     indices[filled], data[filled] = indices[k], data[k] * scale
                     filled += 1
-            first += 1
+            first, row = first + 1, row + 1
     return DONE, first, filled

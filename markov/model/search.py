@@ -8,7 +8,7 @@ from markov.core.transitions import Transitions
 from markov.errors import TooLargeError
 from markov.model.dynamics import Dynamics
 from markov.model.machine import DONE, FAILED, NEEDS_ROOM, machine_of
-from markov.model.packing import in_order
+from markov.model.packing import in_order, sorting_order
 from markov.runtime.memory import require_room
 from markov.runtime.progress import Progress
 from markov.solvers.common.m_matrix import COMPILED_STATES
@@ -17,6 +17,7 @@ from markov.typing import Array
 # Instructions and transitions that plain Python gets through in about the time that loading the kernels takes.
 _PLAIN_WORK = 600_000
 _STATES_BETWEEN_PAUSES = 2**18  # A fraction of a second, so that Ctrl-C and the progress bar get their turn.
+_LARGE_TABLE = 2**20  # Of pages. From here it only doubles, since its memory counts for more than filling it again.
 _FIRST_TRANSITIONS = 4096  # Of a block of states. This grows if a block has more.
 
 
@@ -54,13 +55,13 @@ def _scratch(transitions: int, width: int) -> tuple[Array, Array]:
 
 
 def _require_room_for_states(count: int, width: int) -> None:
-    # What is needed in the end is the matrix, with a few transitions a state at least.
+    # What is needed in the end is the keys, the matrix in tiles, and a few vectors.
     advice = "Narrow the ranges, or use simulate(), which needs no state space."
-    require_room(count * (2 * width + 10), f"a model of {count:,} states", advice)
+    require_room(count * (width + 10), f"a model of {count:,} states", advice)
 
 
 def _compiled(dynamics: Dynamics, most: int) -> Array:
-    from markov.model.kernels import add_new, discover, repaged
+    from markov.model.kernels import add_new, discover, list_keys, repaged
 
     machine, starts = machine_of(dynamics, dynamics.plan), dynamics.keys(dynamics.initial)
     width, counts = starts.shape[1], np.zeros(4, np.int64)
@@ -74,7 +75,8 @@ def _compiled(dynamics: Dynamics, most: int) -> Array:
                 _require_room_for_states(size, width)
                 keys = _grown(keys[:size], 4 * (size + len(weights)))  # What is never written to is never taken.
             if 2 * (used + len(weights)) > len(pages):
-                pages = repaged(pages, 4 << (used + len(weights)).bit_length())
+                growth = 4 if len(pages) < _LARGE_TABLE else 2
+                pages = repaged(pages, growth << (used + len(weights)).bit_length())
             status, fault = discover(machine, keys, pages, counts, done + _STATES_BETWEEN_PAUSES, targets, weights)
             if status == FAILED:
                 dynamics.explain_failure(keys[fault])
@@ -83,8 +85,12 @@ def _compiled(dynamics: Dynamics, most: int) -> Array:
             if counts[0] > most:
                 raise _too_many(most)
             progress.reach(done)
-    del pages
-    return in_order(keys[: counts[0]])
+    # There are fewer pages than keys, often by far, so it is they that are sorted.
+    del keys
+    pages = pages[pages[:, -1] != 0]
+    pages, keys = pages[sorting_order(pages[:, :-1])], np.empty((counts[0], width), np.int64)
+    list_keys(pages, keys)
+    return keys
 
 
 class Search:

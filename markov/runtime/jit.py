@@ -24,6 +24,7 @@ _Result = TypeVar("_Result")
 
 class _NumbaOptions(TypedDict, total=False):
     fastmath: set[str]
+    forceinline: bool
     _nrt: bool  # False turns off reference counting, and with it the making of arrays.
 
 
@@ -96,6 +97,13 @@ class _Notice(event.Listener):
 
 
 event.register("numba:compile", _Notice())
+_loading = event.TimingListener()
+event.register("numba:compiler_lock", _loading)
+
+
+def seconds_loading() -> float:
+    """The time so far spent compiling kernels or reading them from the cache, which says nothing of their pace."""
+    return float(_loading.duration) if _loading.done else 0.0
 
 
 def interruptible(compiled: Callable[_Parameters, _Result]) -> Callable[_Parameters, _Result]:
@@ -126,6 +134,11 @@ def vector_kernel(function: Callable[_Parameters, _Result]) -> Callable[_Paramet
 def bare_kernel(function: Callable[_Parameters, _Result]) -> Callable[_Parameters, _Result]:
     """A kernel that makes no arrays, which spares it counting references to the views that it takes."""
     return kernel(function, _nrt=False)
+
+
+def inlined(function: Callable[_Parameters, _Result]) -> Callable[_Parameters, _Result]:
+    """A bare kernel that is compiled into its callers, since passing its arrays would cost more than its work."""
+    return kernel(function, _nrt=False, forceinline=True)
 
 
 def thread_count() -> int:

@@ -1,5 +1,6 @@
 """The mean of a vector v after one jump, at a time, P(t) v, or added up until then."""
 
+from contextlib import closing
 from dataclasses import replace
 from math import log
 
@@ -16,13 +17,13 @@ from markov.report import Report
 from markov.runtime.csr import compact, submatrix
 from markov.runtime.precision import EPS
 from markov.runtime.progress import Progress
-from markov.solvers.common.m_matrix import COMPILED_STATES
-from markov.solvers.graph.reachability import reach
-from markov.solvers.transient.poisson_weights import PoissonWindow
+from markov.solvers.transient.moving_window import follow_the_mass
 from markov.solvers.transient.problem import TransientProblem
 from markov.solvers.transient.scaling_squaring import scale_and_square
-from markov.solvers.transient.select import solve_transient
+from markov.solvers.transient.select import solve_transient, suits_windows
 from markov.solvers.transient.stepping import Stepper
+from markov.solvers.transient.uniformization import is_worth_compiling, max_steps, uniformize
+from markov.solvers.transient.weighted_sums import WeightedSums
 from markov.states import RangeStates
 from markov.typing import Array
 
@@ -32,7 +33,6 @@ _MARGIN = 1e4  # Four more digits lengthen a Poisson window by a deviation or so
 _WORK_PER_STEP = 10_000
 _WORK_FOR_MORE_DIGITS, _WORK_FOR_ANY_DIGITS = 5e9, 2e11
 _SOME_DIGITS = 1e-4
-_COMPILED_WORK = 3e8
 
 # With ten expected steps for each state, the series that starts a squaring leaves out this much of any entry per step:
 # 2 (1.1)^20 / 20!. See Shao, Gao and Xue, cited in that solver.
@@ -69,7 +69,7 @@ def _support(data: ChainData, positive: Array, stop: Array, time: float, total: 
     if time == 0:
         return positive & (not total)
     if data.self_loops is None:
-        return reach(data.graph.incoming, positive, barred=stop)
+        return data.graph.ancestors(positive, barred=stop)
     stays = stop | (data.self_loops > 0) | total
     remaining, marked, since, patience = int(time) - total, positive, 0, 1
     while remaining:  # Brent's method finds the period with which the sets repeat, and whole periods are skipped.
@@ -104,7 +104,7 @@ def at_time(
     if not stop.any():
         found = _carried(data.floating, values, positive, time, total, request)
     else:
-        moving = reach(data.graph.weights, request.mask(data.size) & ~stop, barred=stop)
+        moving = data.graph.descendants(request.mask(data.size) & ~stop, barred=stop)
         if not (moving & positive & request.mask(data.size)).any():
             return replace(start, positive=positive)
         part = _with_two_ends(data, moving, values)
@@ -142,7 +142,7 @@ def _carried(
         lambda tol: _solved(data, replace(problem, tol=tol), positive, request), _MARGIN, 2 * EPS * problem.steps
     )
     if (error := found.worst_error(request)) > request.goal:
-        closer = _without_cancellation(problem, positive, request, error)
+        closer = _in_windows(problem, found, request) or _without_cancellation(problem, positive, request, error)
         return closer if closer is not None and closer.worst_error(request) < error else found
     return found
 
@@ -165,6 +165,25 @@ def _solved(data: ChainData, problem: TransientProblem, positive: Array, request
     return Approximation(np.clip(values, 0, 1), positive, 0.0, report.error, (report,))
 
 
+def _in_windows(problem: TransientProblem, found: Approximation, request: Request) -> Approximation | None:
+    """One state's value again, by sums of positive terms over the few states that its mass reaches, if they are few.
+
+    The rough value says how much may be cut off.
+    """
+    if request.only_row is None or (least := found.values[request.only_row] - found.absolute) <= UNDERFLOW:
+        return None
+    start, goal = request.mask(problem.system.size).astype(float), request.goal
+    forward = replace(problem, start=start, reward=problem.start, backward=False, tol=least * goal / 4, relative=True)
+    if not suits_windows(forward) or problem.steps > max_steps(goal / 2):
+        return None
+    rows, report = follow_the_mass(forward, uniformize, None, lambda _: True)
+    if not report.error <= forward.tol:
+        return None
+    relative = EPS * (report.iterations / 4 + 8)  # Rounding as uniformization estimates it.
+    report = replace(report, is_bound=False)
+    return Approximation(start * rows.values[0, 0], found.positive, relative, report.error, (report,))
+
+
 def _without_cancellation(
     problem: TransientProblem, positive: Array, request: Request, error: float
 ) -> Approximation | None:
@@ -177,29 +196,26 @@ def _without_cancellation(
         sensitivity = 1 - log(max(values[positive & request.mask(size)].min(), UNDERFLOW))
         relative = report.error * max(sensitivity, 1) + _TRUNCATION_PER_STEP * steps
         return Approximation(values, positive, relative, UNDERFLOW, (replace(report, error=relative),))
-    work = steps * (problem.system.weights.nnz + size + _WORK_PER_STEP)
+    work = steps * (problem.system.transitions + size + _WORK_PER_STEP)
     needs_digits = error > _SOME_DIGITS or request.goal == request.tol  # A mean has no tolerance but the relative.
     if work > (_WORK_FOR_ANY_DIGITS if needs_digits else _WORK_FOR_MORE_DIGITS):
         return None
-    return _stepped(problem, positive, request.goal, size > COMPILED_STATES and work > _COMPILED_WORK)
+    return _stepped(problem, positive, request.goal, is_worth_compiling(problem.system, steps))
 
 
 def _stepped(problem: TransientProblem, positive: Array, goal: float, compiled: bool) -> Approximation:
     """Uniformization with the whole Poisson distribution. A step averages, so values once level stay so for ever."""
-    window = PoissonWindow(problem.steps, UNDERFLOW / 8, problem.discrete, problem.averaged)
-    stepper = Stepper(problem, window.last, UNDERFLOW / 2 / (window.last + 1), compiled)
-    name = "steps" if problem.discrete else "uniformization"
-    values, remaining, done, spread = np.zeros(problem.system.size), 1.0, 0, 0.0
-    with Progress(name, window.last) as progress:
-        for block in stepper.blocks():
-            window.fill(weights := np.zeros(len(block.values)), done)
-            if weights.any():
-                values += weights @ block.values
-            remaining, done, latest = remaining - weights.sum(), done + len(weights), block.values[-1]
-            progress.reach(done)
-            if remaining > 0.5 and np.ptp(latest) < goal / 8 * latest.min():
-                values, spread = values + remaining * latest, np.ptp(latest) / latest.min()
+    sums = WeightedSums(problem, UNDERFLOW / 8)
+    stepper = Stepper(problem, sums, UNDERFLOW / 2 / (sums.last_step + 1), compiled)
+    name, spread = "steps" if problem.discrete else "uniformization", 0.0
+    with Progress(name, sums.last_step) as progress, closing(stepper.run()) as run:
+        for latest in run:
+            progress.reach(stepper.done)
+            if sums.weight_to_come > 0.5 and np.ptp(latest.x) < goal / 8 * latest.x.min():
+                sums.finish_with(latest.x, stepper.done)
+                spread = np.ptp(latest.x) / latest.x.min()
                 break
+    values, done = sums.rows().full(problem.system.size)[0], stepper.done
     relative = float(spread + EPS * (done / 4 + 8))  # Rounding as uniformization estimates it.
     report = Report(name, "carried on until small values were relatively accurate", done - 1, error=relative)
     return Approximation(values, positive, relative, UNDERFLOW, (report,))

@@ -12,7 +12,6 @@ from markov.report import Report
 from markov.runtime.csr import submatrix
 from markov.solvers.common.m_matrix import MMatrix
 from markov.solvers.direct.exact import exact_stationary
-from markov.solvers.graph.reachability import reach
 from markov.solvers.linear.select import LinearSolver
 from markov.solvers.stationary.select import accepted_attempt, iterative_attempts
 from markov.typing import Array
@@ -29,14 +28,14 @@ def _weighted_stationary(system: MMatrix, norms: list[Array], goal: float) -> tu
 
 def earned_within(data: ChainData, inside: Array, rates: Array, request: Request) -> Approximation:
     """The total of some rates until a set is left, as it must be for certain. It is 0 outside."""
-    positive = reach(data.graph.incoming, inside & (rates != 0), barred=~inside)
+    positive = data.graph.ancestors(inside & (rates != 0), barred=~inside)
     values = data.zeros(data.size)
     if request.tol is None:
         return Approximation.of_mask(data, positive)
     needed = positive & request.mask(data.size)
     if not needed.any():
         return Approximation(values, positive)
-    needed = positive if request.rows is None else reach(data.graph.weights, needed, barred=~positive)
+    needed = positive if request.rows is None else data.graph.descendants(needed, barred=~positive)
     rhs = rates[needed]
     if data.exact is not None:
         values[needed], report = data.solver(needed, request.tol).solve(rhs)
@@ -57,10 +56,10 @@ def earned_within(data: ChainData, inside: Array, rates: Array, request: Request
 
 
 def probability_of_hitting(data: ChainData, target: Array, avoid: Array, request: Request) -> Approximation:
-    possible = reach(data.graph.incoming, target, barred=avoid)
+    possible = data.graph.ancestors(target, barred=avoid)
     if request.tol is None:
         return Approximation.of_mask(data, possible)
-    certain = ~reach(data.graph.incoming, ~possible, barred=target)
+    certain = ~data.graph.ancestors(~possible, barred=target)
     return earned_within(data, possible & ~certain, data.weight_into(certain), request).replaced(data, certain, True)
 
 
@@ -70,13 +69,13 @@ def _infinite_in(found: Approximation, mask: Array) -> Approximation:
 
 def earned_until(data: ChainData, rates: Array, target: Array, request: Request) -> Approximation:
     """As in PRISM, it is infinite where the target may be missed, whatever the rates."""
-    doubtful = reach(data.graph.incoming, ~reach(data.graph.incoming, target), barred=target)
+    doubtful = data.graph.ancestors(~data.graph.ancestors(target), barred=target)
     return _infinite_in(earned_within(data, ~doubtful & ~target, rates, request), doubtful)
 
 
 def earned_for_ever(data: ChainData, rates: Array, request: Request) -> Approximation:
     recurrent = data.structure.recurrent
-    endless = reach(data.graph.incoming, recurrent & (rates != 0))
+    endless = data.graph.ancestors(recurrent & (rates != 0))
     return _infinite_in(earned_within(data, ~recurrent & ~endless, rates, request), endless)
 
 
@@ -105,11 +104,11 @@ def _closed_classes(data: ChainData, numbers: Array) -> Iterator[tuple[Array, MM
 def long_run_mean(data: ChainData, start: Approximation, request: Request) -> Approximation:
     """The stationary mean in each closed class, mixed by the probabilities of ending there."""
     structure, recurrent = data.structure, data.structure.recurrent
-    positive = reach(data.graph.incoming, recurrent & start.positive)
+    positive = data.graph.ancestors(recurrent & start.positive)
     if request.tol is None:
         return Approximation.of_mask(data, positive)
     is_unique = structure.closed.sum() == 1
-    reached = recurrent if is_unique else recurrent & reach(data.graph.weights, request.mask(data.size))
+    reached = recurrent if is_unique else recurrent & data.graph.descendants(request.mask(data.size))
     means = np.where(reached, start.values, data.zeros(data.size))
     uneven = np.unique(structure.class_of[reached & (means != means[structure.first[structure.class_of]])])
     half = request if is_unique else replace(request, tol=request.tol / 2, goal=request.goal / 2)

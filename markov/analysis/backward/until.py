@@ -12,7 +12,6 @@ from markov.analysis.backward.approximation import Approximation, Request
 from markov.analysis.backward.bounded import after_a_jump, at_time
 from markov.analysis.backward.unbounded import probability_of_hitting
 from markov.core.chain_data import ChainData
-from markov.solvers.graph.reachability import reach
 from markov.typing import Array
 
 
@@ -38,7 +37,7 @@ def until(data: ChainData, left: Array, right: Array, window: Window, fails: boo
         goal = Approximation.of_mask(data, right ^ fails)
         found = at_time(data, goal, window.last - window.first, inner, stop=right | ~left)
     elif fails:
-        found = probability_of_hitting(data, ~reach(data.graph.incoming, right, barred=~left), right, inner)
+        found = probability_of_hitting(data, ~data.graph.ancestors(right, barred=~left), right, inner)
     else:
         found = probability_of_hitting(data, right, ~left & ~right, inner)
     if not window.is_delayed:

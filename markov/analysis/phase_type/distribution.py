@@ -160,7 +160,7 @@ class PhaseType:
 
     @cached_property
     def _curves(self) -> Curves:
-        return Curves(self._data, self._start, reach(self._data.graph.incoming, self._end) & ~self._end)
+        return Curves(self._data, self._start, self._data.graph.ancestors(self._end) & ~self._end)
 
     def moment(self, order: int) -> Scalar:
         r"""The moment :math:`E[X^k]` about zero; in continuous time, :math:`k!\,\alpha(-T)^{-k}\mathbf{1}`.

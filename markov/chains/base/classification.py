@@ -4,7 +4,6 @@ import numpy as np
 
 from markov.analysis import classification
 from markov.chains.base.construction import ChainBase
-from markov.solvers.graph.reachability import reach
 from markov.typing import Label
 
 
@@ -53,7 +52,7 @@ class ClassificationMethods(ChainBase):
             The labels, in the order of `states`. The state itself is always among them.
         """
         source = np.arange(self.n_states) == self.states.position(state)
-        return self.states.take(np.flatnonzero(reach(self._data.graph.weights, source)))
+        return self.states.take(np.flatnonzero(self._data.graph.descendants(source)))
 
     @property
     def is_irreducible(self) -> bool:

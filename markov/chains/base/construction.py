@@ -219,7 +219,7 @@ class ChainBase(Tabular):
     def n_transitions(self) -> int:
         """The number of transitions of positive probability or rate, a DTMC's self-loops included."""
         self_loops = self._data.self_loops
-        return int(self._data.graph.weights.nnz + (0 if self_loops is None else (self_loops > 0).sum()))
+        return int(self._data.graph.transitions + (0 if self_loops is None else (self_loops > 0).sum()))
 
     @property
     def labels(self) -> dict[str, list[Label]]:

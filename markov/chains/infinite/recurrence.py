@@ -52,7 +52,7 @@ class Classes:
         if len(self.final) == 0 or structure.class_of[0] in self.final:
             return False
         final = np.isin(structure.class_of, self.final)
-        before = reach(self.data.graph.incoming, final) & ~final
+        before = self.data.graph.ancestors(final) & ~final
         return all(self._returns(position, before) for position in structure.first[self.final[-_SEARCHES:]].tolist())
 
     def objection(self) -> MarkovError | None:
@@ -81,7 +81,7 @@ class Classes:
                     f"with probability {missing:.3g} the chain goes beyond {self._part.expanded_count:,} states "
                     f"without entering {describe_classes(data, self.final)}, so it has no one long run. {_INSTEAD}"
                 )
-        returning = reach(data.graph.incoming, home)
+        returning = data.graph.ancestors(home)
         stray = np.flatnonzero(self.expanded & ~returning)
         numbers = np.unique(structure.class_of[stray])
         largest = structure.first[numbers[np.argsort(-structure.sizes[numbers], kind="stable")[:_SEARCHES]]]

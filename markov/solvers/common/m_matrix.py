@@ -16,13 +16,18 @@ Mathematics of Computation 71, 217-236.
 """
 
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.sparse import block_array, csr_array
 from scipy.sparse.csgraph import breadth_first_order
 
 from markov.runtime.csr import compact, row_sums, submatrix
+from markov.solvers.graph.reachability import reach
 from markov.typing import Array
+
+if TYPE_CHECKING:
+    from markov.solvers.common.tiled_matrix import TiledMatrix
 
 # Up to here nothing is compiled, whatever the method: dense algebra is done before numba would be imported.
 COMPILED_STATES = 500
@@ -30,6 +35,7 @@ COMPILED_STATES = 500
 # An ordering is scattered when the typical transition spans this fraction of the states. Rough: a random ordering
 # gives about a quarter, and a lattice listed row by row gives almost 0.
 _SCATTERED = 1 / 12
+_CACHED_STATES = 2**15
 _SAMPLED_ROWS = 1000  # Plenty for a median, and free beside one pass over a large matrix.
 
 
@@ -44,6 +50,8 @@ class MMatrix:
         The row sums of A. By default 0.
     """
 
+    is_compact = False  # Whether `weights` and `incoming` are made only on demand, at several times the memory.
+
     def __init__(self, weights: csr_array, leak: Array | None = None) -> None:
         self.weights = compact(weights)
         self.size: int = weights.shape[0]
@@ -55,9 +63,47 @@ class MMatrix:
         """The transpose of W: row j lists the weights into j."""
         return compact(self.weights.T.tocsr())
 
-    def imbalance(self, x: Array) -> Array:
-        """The flow into each state less the flow out, -x A."""
-        return self.incoming @ x - x * self.exit_rates
+    @property
+    def transitions(self) -> int:
+        """The number of weights."""
+        return int(self.weights.nnz)
+
+    @property
+    def most_terms(self) -> int:
+        """At least the most transitions out of any state, plus the most into any."""
+        return int(np.diff(self.weights.indptr).max() + np.diff(self.incoming.indptr).max())
+
+    @cached_property
+    def _tiled(self) -> "dict[bool, TiledMatrix | None]":
+        return {}
+
+    def tiled(self, backward: bool) -> "TiledMatrix | None":
+        """W if `backward`, and otherwise its transpose, in tiles. None if they are too scattered for that to pay."""
+        from markov.solvers.common.tiled_matrix import tiled
+
+        if backward not in self._tiled:
+            self._tiled[backward] = tiled(self.weights if backward else self.incoming)
+        return self._tiled[backward]
+
+    def descendants(self, sources: Array, barred: Array | None = None) -> Array:
+        """The mask of the states that paths from a mask lead to without entering a barred state."""
+        return reach(self.weights, sources, barred)
+
+    def ancestors(self, targets: Array, barred: Array | None = None) -> Array:
+        """The mask of the states from which a path leads to a mask without passing through a barred state."""
+        return reach(self.incoming, targets, barred)
+
+    def imbalance(self, x: Array, states: slice = slice(None)) -> Array:
+        """The flow into each state less the flow out, -x A. Only a system in tiles is quick at a part of the states."""
+        tiled = self._tiled.get(False)
+        inflow = (self.incoming @ x)[states] if tiled is None else tiled.product(x, states)
+        inflow -= x[states] * self.exit_rates[states]
+        return inflow
+
+    def parts(self) -> list[slice]:
+        """Ranges of the states for `imbalance`, short enough where that is possible to stay in the cache."""
+        length = self.size if self._tiled.get(False) is None else _CACHED_STATES
+        return [slice(first, first + length) for first in range(0, self.size, length)]
 
     def residual(self, x: Array) -> float:
         """The 1-norm of x A, relative to the total flow."""

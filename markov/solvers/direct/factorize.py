@@ -58,12 +58,12 @@ def is_small(size: int) -> bool:
 
 def is_full(system: MMatrix) -> bool:
     """Whether sparse storage gains nothing, and dense storage fits."""
-    return system.weights.nnz > _DENSE_FRACTION * system.size**2 and fits(_DENSE_COPIES * system.size**2)
+    return system.transitions > _DENSE_FRACTION * system.size**2 and fits(_DENSE_COPIES * system.size**2)
 
 
 def cheap_flops(system: MMatrix) -> float:
     """The most that elimination may cost and still be likely to beat an iterative method."""
-    return _CHEAP_FLOPS + _CHEAP_FLOPS_PER_TRANSITION * system.weights.nnz
+    return _CHEAP_FLOPS + _CHEAP_FLOPS_PER_TRANSITION * system.transitions
 
 
 def row_scales(system: MMatrix) -> Array:

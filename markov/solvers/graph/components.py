@@ -13,7 +13,14 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, dijkstra
 
 from markov.runtime.csr import row_indices
+from markov.solvers.common.m_matrix import MMatrix
 from markov.typing import Array
+
+
+def _is_irreducible(system: MMatrix) -> bool:
+    first = np.zeros(system.size, bool)
+    first[0] = True
+    return bool(system.ancestors(first).all() and system.descendants(first).all())
 
 
 class Components:
@@ -21,7 +28,7 @@ class Components:
 
     Parameters
     ----------
-    graph : csr_array
+    system : MMatrix
         The transitions between different states.
     loops : ndarray of bool
         The states that have a self-loop.
@@ -38,9 +45,12 @@ class Components:
         For each class.
     """
 
-    def __init__(self, graph: csr_array, loops: Array) -> None:
-        self._graph, self._loops = graph, loops
-        self.count, self.class_of = connected_components(graph, connection="strong")
+    def __init__(self, system: MMatrix, loops: Array) -> None:
+        self._system, self._loops = system, loops
+        if system.is_compact and _is_irreducible(system):
+            self.count, self.class_of = 1, np.zeros(system.size, np.int32)
+        else:
+            self.count, self.class_of = connected_components(self._graph, connection="strong")
         self.first = np.zeros(self.count, int)
         self.closed = np.ones(self.count, bool)
         if self.count > 1:
@@ -49,18 +59,22 @@ class Components:
             order = np.argsort(self.first)
             self.first = self.first[order]
             self.class_of = np.argsort(order)[self.class_of]
-            sources = self.class_of[row_indices(graph)]
-            self.closed[sources[sources != self.class_of[graph.indices]]] = False
+            sources = self.class_of[row_indices(self._graph)]
+            self.closed[sources[sources != self.class_of[self._graph.indices]]] = False
+
+    @property
+    def _graph(self) -> csr_array:
+        return self._system.weights
 
     @cached_property
     def recurrent(self) -> Array:
         """The mask of the states in closed classes."""
-        return self.closed[self.class_of]
+        return self.closed[self.class_of] if self.count > 1 else np.ones(len(self.class_of), bool)
 
     @cached_property
     def sizes(self) -> Array:
         """The number of states in each class."""
-        return np.bincount(self.class_of, minlength=self.count)
+        return np.bincount(self.class_of, minlength=self.count) if self.count > 1 else np.array([len(self.class_of)])
 
     @cached_property
     def _by_class(self) -> tuple[Array, Array]:

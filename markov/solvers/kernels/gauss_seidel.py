@@ -3,9 +3,8 @@
 import numpy as np
 
 from markov.runtime.jit import kernel
+from markov.solvers.kernels.tile_loops import LEAST_INFLOW
 from markov.typing import Array
-
-_LEAST_INFLOW = 1e-280  # Keeps entries positive, and out of the subnormal range, where arithmetic is slow.
 
 
 @kernel
@@ -26,7 +25,7 @@ def sweep(
     size = len(x)
     for step in range(size):
         state = np.uint64(size - 1 - step if backward else step)
-        inflow = _LEAST_INFLOW
+        inflow = LEAST_INFLOW
         for edge in range(indptr[state], indptr[state + np.uint64(1)]):
             inflow += weights[edge if codes is None else codes[edge]] * x[sources[edge]]
         if omega == 1.0:

@@ -1,23 +1,49 @@
-"""The products with a sparse matrix that make the steps of a discrete or uniformized chain.
+"""Runs of products with a sparse matrix, which make the steps of a discrete or uniformized chain.
 
-Entries under `floor` are dropped, and their mass is counted.
+Threads share each step by claiming its *tasks*, ranges of states, and they wait for each other without leaving the
+kernel. A thread that is late, or never comes, loses its tasks to the others. Sums are kept by task, so that the result
+does not depend on who did what.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
+from markov.runtime import atomics
 from markov.runtime.jit import bare_kernel, kernel, vector_kernel
-from markov.solvers.kernels.tiles import LANES, Tiles, tile_products
+from markov.solvers.kernels.tile_loops import step_tiles
+from markov.solvers.kernels.tiles import LANES, Tiles
 from markov.typing import Array
 
-RUN = 2048  # Rough: states are sorted only within runs this long, so that their neighbours stay in the cache.
+RUN = 1024  # Rough: states are taken so many at a time, so that all the passes over them stay in the nearest cache.
+SPACING = 8  # Of the counters that threads share, so that each has a cache line to itself.
 _MAX_DEGREE = 32  # Rough: beside a longer loop, mispredicting its end costs little.
+_MOST_SPINS = 300_000  # Some hundred microseconds. A longer wait suggests that another thread needs this core.
 
-_SIZE_BITS = 2**63 - 1  # All of a double but its sign.
+DROPPED, TOTAL, LARGEST, REWARD = TALLIES = range(4)  # Of a step. The middle two are of the magnitudes.
 
-Factors = tuple[float, float, float, float, bool]  # scale, gain, loss, floor, and whether the norm is the maximum.
+Rows = tuple[Array, Array, Array, Array | None, Array]  # As `value_compression.compressed` and `by_degree` give them.
 
-# The entries of the `counters` that `scatter` keeps from call to call.
-SUPPORT_SIZE, _LOCAL_ENTRIES, FIRST_OCCUPIED = range(3)
+
+class Steps(NamedTuple):
+    """y = gain P x - (gain - 1) w for each gain in turn, where x is the latest vector and w the one before.
+
+    P is `scale` times the weights, with `base + slope * diagonal` on its diagonal.
+    """
+
+    scale: float
+    base: float
+    slope: float
+    diagonal: Array
+    last_diagonal: Array  # Its `last_tile`.
+    block: Array  # The latest padded vectors, in rows that are used in rotation.
+    row: int  # That of the first x.
+    gains: Array
+    floor: float  # Smaller entries are dropped.
+    reward: Array  # Empty if there is none.
+    weights: Array  # Each row weights the new vectors, for a row of `sums`.
+    sums: Array
+    tallies: Array  # By task and step.
 
 
 @kernel
@@ -49,106 +75,92 @@ def _gathered(
 
 
 @vector_kernel
-def _finished(
-    products: Array, loops: Array, x: Array, before: Array, y: Array, factors: Factors
-) -> tuple[float, float]:
-    scale, gain, loss, floor, is_backward = factors
-    dropped, norm = 0.0, 0.0
-    if loss == 0:
-        for i in range(len(y)):
-            value = scale * products[i] + loops[i] * x[i]
-            is_small = abs(value) < floor
-            dropped += abs(value) if is_small else 0.0
-            y[i] = 0.0 if is_small else value
-    else:
-        for i in range(len(y)):
-            value = gain * (scale * products[i] + loops[i] * x[i]) - loss * before[i]
-            y[i] = 0.0 if abs(value) < floor else value
-        if is_backward:
-            # The sizes of doubles are in the order of their bits, and only a maximum of integers is vectorised.
-            bits, top = y.view(np.int64), 0
-            for i in range(len(y)):
-                top = max(top, bits[i] & _SIZE_BITS)
-            products.view(np.int64)[0] = top
-            norm = products[0]
-        else:
-            for i in range(len(y)):
-                norm += abs(y[i])
-    return dropped, norm
+def _dot(x: Array, y: Array) -> float:
+    total = 0.0
+    for i in range(len(x)):
+        total += x[i] * y[i]
+    return total
 
 
-@kernel
-def step(
-    tiles: Tiles | None, rows: tuple[Array, Array, Array, Array | None, Array] | None, loops: Array,
-    x: Array, before: Array, y: Array, first: int, last: int, factors: Factors,
-) -> tuple[float, float]:  # fmt: skip
-    """y = gain (scale W + diag(loops)) x - loss before, for the states `first` to `last` of padded vectors.
+@vector_kernel
+def _add_two(total: Array, weight: float, x: Array, other_weight: float, y: Array) -> None:
+    for i in range(len(total)):
+        total[i] += weight * x[i] + other_weight * y[i]
 
-    W is given as tiles, or else as rows in the order of `by_degree`. Returns the mass dropped from a plain step, whose
-    loss is 0, and the norm after any other. `first` is a multiple of RUN.
-    """
-    products, dropped, norm = np.empty(RUN), 0.0, 0.0
-    for begin in range(first, last, RUN):
-        end = min(begin + RUN, last)
+
+@bare_kernel
+def _add_up(block: Array, row: int, weights: Array, sums: Array, first: int, last: int, begin: int, end: int) -> None:
+    """Add the vectors that the steps `first` to `last` made into the sums."""
+    for time in range(len(weights)):
+        for step in range(first, last + 1, 2):
+            weight, other = weights[time, step], weights[time, step + 1] if step < last else 0.0
+            if weight != 0 or other != 0:
+                x, y = block[(row + step + 1) % len(block)], block[(row + min(step + 1, last) + 1) % len(block)]
+                _add_two(sums[time][begin:end], weight, x[LANES + begin :], other, y[LANES + begin :])
+
+
+@bare_kernel
+def _step(
+    tiles: Tiles | None,
+    rows: Rows | None,
+    steps: Steps,
+    step: int,
+    first: int,
+    last: int,
+    products: Array,
+    tallies: Array,
+) -> None:
+    """One step, for the states `first` to `last`."""
+    block, kept, gain, totals = steps.block, len(steps.block), steps.gains[step], products[RUN:]
+    x, y = block[(steps.row + step) % kept], block[(steps.row + step + 1) % kept]
+    vectors = x, x if gain == 1 else block[(steps.row + step + kept - 1) % kept], y
+    factors = gain * steps.scale, gain * steps.base, gain * steps.slope, gain - 1, steps.floor
+    is_added = len(steps.weights) > 0 and ((step + 1) % kept == 0 or step == len(steps.gains) - 1)
+    begin, dropped, total, largest, reward = first, 0.0, 0.0, 0.0, 0.0
+    while begin < last:
+        is_whole = last - begin >= LANES
+        end = begin + min(RUN, (last - begin) // LANES * LANES) if is_whole else last
+        diagonal = steps.diagonal[begin:] if is_whole else steps.last_diagonal
+        count = (end - begin + LANES - 1) // LANES
         if tiles is not None:
-            tile_products(tiles, x, products, begin, end)
+            step_tiles(tiles, vectors, diagonal, totals, factors, begin // LANES, count)
         if rows is not None:
-            _gathered(rows[0], rows[1], rows[2], rows[3], rows[4][begin:end], x[LANES:], products, begin)
-        low, high = LANES + begin, LANES + end
-        lost, size = _finished(products, loops[begin:end], x[low:high], before[low:high], y[low:high], factors)
-        dropped, norm = dropped + lost, max(norm, size) if factors[4] else norm + size
-    return dropped, norm
+            if begin % RUN == 0:
+                products[:RUN] = 0
+                _gathered(rows[0], rows[1], rows[2], rows[3], rows[4][begin : begin + RUN], x[LANES:], products, begin)
+            step_tiles(products[begin % RUN :], vectors, diagonal, totals, factors, begin // LANES, count)
+        for lane in range(LANES):
+            dropped, total = dropped + totals[lane], total + totals[LANES + lane]
+            largest = max(largest, totals[2 * LANES + lane])
+        if len(steps.reward):
+            reward += _dot(steps.reward[begin:end], y[LANES + begin :])
+        if is_added:
+            _add_up(block, steps.row, steps.weights, steps.sums, step - step % kept, step, begin, end)
+        begin = end
+    tallies[DROPPED], tallies[TOTAL], tallies[LARGEST], tallies[REWARD] = dropped, total, largest, reward
 
 
-@kernel
-def scatter(
-    indptr: Array,
-    targets: Array,
-    weights: Array,
-    scale: float,
-    self_loops: Array,
-    support: Array,
-    column_of: Array,
-    local_ranges: Array,
-    local_targets: Array,
-    local_weights: Array,
-    counters: Array,
-    block: Array,
-    floor: float,
-) -> tuple[int, float]:
-    """Fill the zeroed rows of `block` after its first, touching only states that carry mass.
+@bare_kernel
+def advance(
+    tiles: Tiles | None, rows: Rows | None, steps: Steps, edges: Array,
+    turns: Array, counters: Array, products: Array,
+) -> bool:  # fmt: skip
+    """Take part in the steps. Returns whether they are done; if not, the thread should rest and call again.
 
-    The columns are the states in `support`, numbered as they are met, and `column_of` is the inverse. When a state
-    first carries mass, its transitions and its self-loop are copied, by column, to its range of the `local` lists.
-    `counters` holds the lengths in use of the support and of those lists, and the first column that held mass in this
-    call. Stops early if the block is too narrow. Returns the number of rows filled, and the mass dropped.
+    The weights are given as tiles, or else as rows. `edges` delimits the tasks, and `turns`
+    is the order in which this thread tries them. `counters` has the steps begun in each task, and then the tasks done.
     """
-    dropped, counters[FIRST_OCCUPIED] = 0.0, counters[SUPPORT_SIZE]
-    for step in range(1, len(block)):
-        x, y = block[step - 1], block[step]
-        first = 0
-        while first < counters[SUPPORT_SIZE] and x[first] == 0:
-            first += 1
-        counters[FIRST_OCCUPIED] = min(counters[FIRST_OCCUPIED], first)
-        for column in range(first, counters[SUPPORT_SIZE]):
-            mass = x[column]
-            if mass < floor:
-                dropped += mass
-                continue
-            if local_ranges[column, 1] == 0:
-                state = support[column]
-                if counters[SUPPORT_SIZE] + indptr[state + 1] - indptr[state] > len(y):
-                    return step, dropped
-                local_ranges[column, 0] = filled = counters[_LOCAL_ENTRIES]
-                local_targets[filled], local_weights[filled] = column, self_loops[state]
-                for edge in range(indptr[state], indptr[state + 1]):
-                    if column_of[targets[edge]] < 0:
-                        new = counters[SUPPORT_SIZE]
-                        column_of[targets[edge]], support[new] = new, targets[edge]
-                        counters[SUPPORT_SIZE] += 1
-                    filled += 1
-                    local_targets[filled], local_weights[filled] = column_of[targets[edge]], scale * weights[edge]
-                local_ranges[column, 1] = counters[_LOCAL_ENTRIES] = filled + 1
-            for edge in range(local_ranges[column, 0], local_ranges[column, 1]):
-                y[local_targets[edge]] += mass * local_weights[edge]
-    return len(block), dropped
+    tasks, tried, spins = len(turns), -1, 0
+    while spins < _MOST_SPINS:
+        done = atomics.read(counters, SPACING * tasks)
+        if done >= tasks * len(steps.gains):
+            return True
+        if done < tasks * (tried + 1):
+            spins += 1
+            continue
+        tried, spins = done // tasks, 0
+        for task in turns:
+            if atomics.read(counters, SPACING * task) == tried and atomics.claim(counters, SPACING * task, tried):
+                _step(tiles, rows, steps, tried, edges[task], edges[task + 1], products, steps.tallies[task, tried])
+                atomics.increment(counters, SPACING * tasks)
+    return False

@@ -21,9 +21,10 @@ _VANISHING_EXPONENT = -2000  # 2^-2000 is 0 as a double, and the exponent still 
 
 def birth_death_order(system: MMatrix) -> Array | None:
     """The states of an irreducible chain from one end to the other, or None if they are not in a line."""
-    weights, size = system.weights, system.size
-    degrees = np.diff(weights.indptr)
-    if weights.nnz != 2 * (size - 1) or degrees.max() > 2:
+    if system.transitions != 2 * (system.size - 1):
+        return None
+    weights = system.weights
+    if (degrees := np.diff(weights.indptr)).max() > 2:
         return None
     order = breadth_first_order(weights, int(np.argmin(degrees)), return_predecessors=False)
     tridiagonal = submatrix(weights, order)

@@ -9,22 +9,33 @@ mass in each run, so it cannot pass unseen.
 The estimate is our own, and docs/methods.md derives it. It is not a bound.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
-from typing import NamedTuple, TypeAlias
+from functools import partial
+from typing import NamedTuple, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 
 from markov.report import Report
 from markov.runtime.blas import one_blas_thread
+from markov.runtime.loading import kernels_are_loaded
 from markov.runtime.precision import EPS
 from markov.runtime.progress import Progress
 from markov.solvers.common.m_matrix import MMatrix
 from markov.typing import Array
 
-# From a system and a start, an infinite stream of (iterate, iterations so far). Iterates need not be normalised.
+# From a system and a start, an infinite stream of (iterate, iterations so far). Iterates need not be normalised,
+# and each holds only until the next is asked for.
 Iterates: TypeAlias = Callable[[MMatrix, Array], Iterator[tuple[Array, int]]]
+
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
+
+
+class _Map(Protocol):
+    def __call__(self, function: Callable[[_Item], _Result], items: Iterable[_Item], /) -> Iterator[_Result]: ...
+
 
 _THREADED_TRANSITIONS = 100_000  # Rough: below this the runs are mostly in Python, and would only share the GIL.
 _SAFETY = 3.0  # Rough: the gap shows the condition number from below. The tests hold it against known answers.
@@ -37,47 +48,58 @@ _LOOSEST_GOAL = 1e-6
 _GRACE = 12  # No run is called hopeless in the first twelfth of its iterations. Rough: the early rate misleads.
 
 
-class _Iterate(NamedTuple):
-    x: Array  # Normalised.
-    imbalance: Array
-    iterations: int
-
-
-def _starts(system: MMatrix) -> list[Array]:
+def _starts(system: MMatrix) -> Iterator[Array]:
     """One start spreads the flow evenly. The other puts most of it on a few random states, and a tenth evenly."""
-    heavy_tailed = np.random.default_rng(0).uniform(1 / system.size**2, 1, system.size) ** -2
-    sojourn_times = system.exit_rates.min() / system.exit_rates
-    return [sojourn_times / system.size, sojourn_times * (heavy_tailed / heavy_tailed.sum() + 0.1 / system.size)]
+    least = system.exit_rates.min()
+    yield least / system.size / system.exit_rates
+    flows = np.random.default_rng(0).uniform(1 / system.size**2, 1, system.size)
+    np.power(flows, -2, out=flows)
+    flows /= flows.sum()
+    flows += 0.1 / system.size
+    flows *= least / system.exit_rates
+    yield flows
 
 
 def _dot(first: Array, second: Array) -> float:
     return float(np.einsum("i,i", first, second))
 
 
+class _Iterate(NamedTuple):
+    x: Array
+    total: float
+    iterations: int
+
+
 class _Estimator:
     """The error of the first run: the worst of its relative errors in several weighted 1-norms.
 
     `floor` is the part of `error` that is rounding, which no iteration removes. `remaining` is what must fall for the
-    run to count as converging.
+    run to count as converging. `each` maps a function over the parts of the states, perhaps on threads.
     """
 
-    def __init__(self, system: MMatrix, norms: Sequence[Array]) -> None:
-        self._exit_rates = system.exit_rates
-        self._norms = [np.ones(system.size), system.exit_rates, *norms]
+    def __init__(self, system: MMatrix, norms: Sequence[Array], each: _Map) -> None:
+        self._system, self._norms, self._each = system, [system.exit_rates, *norms], each
         self._condition_number = 2.0  # Rough: that of a well-conditioned chain, until the gap shows worse.
         self.residual = self.error = self.remaining = np.inf
         self.floor = 0.0
 
-    def _distance(self, x: Array, y: Array) -> float:
-        difference = abs(x - y)
-        return float(np.max([_dot(difference, norm) / _dot(x, norm) for norm in self._norms]))
+    def _weighted(self, x: Array, part: slice = slice(None)) -> list[float]:
+        return [float(x.sum()), *(_dot(x, norm[part]) for norm in self._norms)]
 
     def update(self, first: _Iterate, second: _Iterate) -> None:
-        flow = _dot(first.x, self._exit_rates)
-        gap = self._distance(first.x, second.x)
-        gap_residual = abs(first.imbalance - second.imbalance).sum() / flow
+        system, ratio = self._system, first.total / second.total
+
+        def sums(part: slice) -> list[float]:
+            with np.errstate(all="ignore"):
+                x, imbalance = first.x[part], system.imbalance(first.x, part)
+                gap, gap_imbalance = x - ratio * second.x[part], imbalance - ratio * system.imbalance(second.x, part)
+                residuals = abs(imbalance).sum(), abs(gap_imbalance).sum()
+                return [*residuals, *self._weighted(x, part), *self._weighted(abs(gap), part)]
+
+        totals = np.sum(list(self._each(sums, system.parts())), axis=0)
+        sizes, gaps = np.split(totals[2:], 2)
+        gap, (self.residual, gap_residual) = float(np.max(gaps / sizes)), (totals[:2] / sizes[1]).tolist()
         self._condition_number = max(self._condition_number, gap / (gap_residual + EPS))
-        self.residual = float(abs(first.imbalance).sum() / flow)
         self.floor = _SAFETY * self._condition_number * EPS / 2
         self.error = self.remaining = _SAFETY * max(gap, self._condition_number * self.residual) + self.floor
 
@@ -99,16 +121,19 @@ class _AggregationEstimator(_Estimator):
     _previous: Array | None = None
     _step = np.inf
 
+    def _distance(self, x: Array, y: Array) -> float:
+        return float(np.max(np.divide(self._weighted(abs(x - y)), self._weighted(x))))
+
     def update(self, first: _Iterate, second: _Iterate) -> None:
-        x = first.x
-        previous = second.x if self._previous is None else self._previous
+        x, other = first.x / first.total, second.x / second.total
+        previous = other if self._previous is None else self._previous
         step = self._distance(x, previous)
         rate = min(max(step / (self._step + EPS), self._FASTEST_RATE), self._SLOWEST_RATE)
         self._previous, self._step = x, step
-        self.residual = float(abs(first.imbalance).sum() / _dot(x, self._exit_rates))
+        self.residual = float(abs(self._system.imbalance(x)).sum() / _dot(x, self._system.exit_rates))
         self.floor = self._ROUNDING
-        error = _SAFETY * max(self._distance(x, second.x), step * rate / (1 - rate), self.residual) + self.floor
-        ratios = [(x + self._NEGLIGIBLE) / (y + self._NEGLIGIBLE) for y in (second.x, previous)]
+        error = _SAFETY * max(self._distance(x, other), step * rate / (1 - rate), self.residual) + self.floor
+        ratios = [(x + self._NEGLIGIBLE) / (y + self._NEGLIGIBLE) for y in (other, previous)]
         worst_entry = float(max(np.log(max(ratio.max(), 1 / ratio.min())) for ratio in ratios))
         # No two distributions are more than 2 apart.
         self.error = error if worst_entry < self._ENTRIES_AGREE else max(error, min(2.0, worst_entry))
@@ -168,31 +193,36 @@ def iterate(
     def advance(run: Iterator[tuple[Array, int]]) -> _Iterate:
         with np.errstate(all="ignore"):
             x, iterations = next(run)
-            x = x / x.sum()
-            return _Iterate(x, system.imbalance(x), iterations)
+            return _Iterate(x, x.sum(), iterations)
 
     goal = min(tol, _FRACTION_OF_ONE_STATE / system.size, _LOOSEST_GOAL)
-    system.incoming  # noqa: B018  Built once, before the threads need it.
-    runs = [iterates(system, start) for start in _starts(system)]
-    estimator = _AggregationEstimator(system, norms) if aggregates else _Estimator(system, norms)
+    if not system.is_compact:
+        system.incoming  # noqa: B018  Built once, before the threads need it.
+    runs = list(map(partial(iterates, system), _starts(system)))
     history: list[tuple[int, float]] = []
     least_error = np.inf
     with ExitStack() as stack, np.errstate(all="ignore"):
         progress = stack.enter_context(Progress(name, unit="iterations"))
-        pool = _two_threads(stack) if system.weights.nnz > _THREADED_TRANSITIONS else None
+        each: _Map = (
+            _two_threads(stack).map if system.transitions > _THREADED_TRANSITIONS and kernels_are_loaded() else map
+        )
+        estimator = (_AggregationEstimator if aggregates else _Estimator)(system, norms, each)
         while True:
-            first, second = map(advance, runs) if pool is None else pool.map(advance, runs)
+            first, second = each(advance, runs)
             estimator.update(first, second)
             iterations, error = first.iterations, estimator.error
             progress.reach(iterations)
             if error <= goal:
-                return first.x, Report(name, "", iterations, estimator.residual, error)
+                break
             least_error = min(estimator.remaining, least_error)
             history.append((iterations, least_error))
             broken = estimator.floor > goal or not np.isfinite(estimator.residual)
             if broken or iterations >= max_iterations or _hopeless(history, goal, max_iterations):
                 # An estimate that is within tol but short of the goal is not to be trusted.
-                return first.x, Report(name, "", iterations, estimator.residual, error if error > tol else np.inf)
+                error = error if error > tol else np.inf
+                break
+        del runs, second
+        return first.x / first.total, Report(name, "", iterations, estimator.residual, error)
 
 
 def _two_threads(stack: ExitStack) -> ThreadPoolExecutor:

@@ -13,15 +13,20 @@ from functools import partial
 from itertools import count
 
 import numpy as np
-from scipy.linalg import solve_triangular
+from scipy.sparse import csc_array, csr_array, diags_array, tril, triu
+from scipy.sparse.linalg import splu
 
+from markov.runtime.loading import kernels_pay
 from markov.solvers.common.m_matrix import COMPILED_STATES, MMatrix
-from markov.solvers.stationary.anderson import Anderson
+from markov.solvers.stationary.anderson import Anderson, LeanAnderson
 from markov.typing import Array
 
 # Undamped, two sweeps can bring a vector that is not stationary back to where it began. Any factor under 1 stops
 # that, and one near 1 costs little speed.
 _DAMPING = 0.98
+
+_TILED_STATES = 30_000  # Rough: fewer stay in the cache, where tiles and a lean history save little.
+_PLAIN_SECONDS_PER_TRANSITION = 1e-6  # Rough: some hundreds of sweeps by triangular solves.
 
 # These three are rough. Acceleration and error checks each cost passes over the states, so neither follows every sweep.
 _ANDERSON_DEPTH = 6
@@ -30,7 +35,7 @@ _STEPS_PER_CHECK = 3
 
 # No entry may fall below this fraction of its unaccelerated value. That keeps it positive, and keeps a region from
 # being emptied by an overshoot. Rough.
-_LEAST_FRACTION = 0.01
+_LEAST_FRACTION = 0.5
 
 # The factors that SOR may try are 0.65, 0.8, ..., 1.85. They stay inside (0, 2), outside which SOR diverges, and they
 # avoid 1, at which a sweep can go round a cycle for ever.
@@ -40,50 +45,85 @@ _STEPS_PER_SEARCH = 4  # A search discards two trials, so searching this often w
 
 
 class Sweeper:
-    """Sweeps over a system: compiled, or as dense triangular solves when it is small."""
+    """Sweeps of its own vector `x`, in place: compiled, or as triangular solves where kernels would not pay."""
 
     def __init__(self, system: MMatrix) -> None:
-        self._exit_rates = system.exit_rates
-        self._dense = system.incoming.toarray() if system.size <= COMPILED_STATES else None
-        if self._dense is None:
-            from markov.solvers.kernels.gauss_seidel import sweep
-            from markov.solvers.kernels.value_compression import compressed
-
-            self._kernel = partial(sweep, *compressed(system.incoming), 1 / system.exit_rates)
-
-    def sweep(self, x: Array, backward: bool = False, omega: float = 1.0) -> None:
-        """One sweep, in place."""
-        if self._dense is None:
-            self._kernel(x, backward, omega)
+        self._system, self._triangles = system, {}
+        self.is_compiled = sweeps_are_compiled(system)
+        if not self.is_compiled:
+            self.x, self.sweep = np.empty(system.size), self._solve_triangle
             return
-        from_old_values = np.tril(self._dense) if backward else np.triu(self._dense)
-        triangle = np.diag(self._exit_rates) - omega * (self._dense - from_old_values)
-        rhs = omega * from_old_values @ x + (1 - omega) * self._exit_rates * x
-        x[:] = solve_triangular(triangle, rhs, lower=not backward, check_finite=False)
+        from markov.solvers.kernels.gauss_seidel import sweep
+        from markov.solvers.kernels.tile_loops import tile_sweep
+        from markov.solvers.kernels.tiles import LANES, last_tile, padded_vectors
+        from markov.solvers.kernels.value_compression import compressed
 
-    def there_and_back(self, x: Array, times: int = 1) -> Array:
-        """A copy of x after symmetric sweeps: forward and then backward, so that no ordering runs against the flow."""
-        x = x.copy()
+        padded, rates = padded_vectors(1, system.size)[0], system.exit_rates
+        self.x = padded[LANES : LANES + system.size]
+        if system.size > _TILED_STATES and (tiled := system.tiled(False)) is not None:
+            self.sweep = partial(tile_sweep, tiled.tiles, rates, last_tile(rates, np.inf), padded)
+        else:
+            self.sweep = partial(sweep, *compressed(system.incoming), 1 / rates, self.x)
+
+    def _solve_triangle(self, backward: bool, omega: float) -> None:
+        rates, incoming = self._system.exit_rates, self._system.incoming
+        if (backward, omega) not in self._triangles:
+            new, old = (triu, tril) if backward else (tril, triu)
+            triangle = csc_array(diags_array(rates) - omega * new(incoming))
+            # With nothing to eliminate, these factors are the triangle itself, and solving by them is quick.
+            solve = splu(triangle, "NATURAL", diag_pivot_thresh=0, options={"Equil": False}).solve
+            self._triangles[backward, omega] = (
+                solve,
+                csr_array(omega * old(incoming) + diags_array((1 - omega) * rates)),
+            )
+        solve, from_old_values = self._triangles[backward, omega]
+        self.x[:] = solve(from_old_values @ self.x)
+
+    def there_and_back(self, times: int = 1) -> None:
+        """Symmetric sweeps: forward and then backward, so that no ordering runs against the flow."""
         for _ in range(times):
-            self.sweep(x, backward=False, omega=_DAMPING)
-            self.sweep(x, backward=True, omega=_DAMPING)
-        return x
+            self.sweep(False, _DAMPING)
+            self.sweep(True, _DAMPING)
+
+    def swept(self, x: Array, times: int = 1) -> Array:
+        """A copy of a vector after symmetric sweeps."""
+        self.x[:] = x
+        self.there_and_back(times)
+        return self.x.copy()
+
+
+def sweeps_are_compiled(system: MMatrix) -> bool:
+    return system.size > COMPILED_STATES and kernels_pay(_PLAIN_SECONDS_PER_TRANSITION * system.transitions)
 
 
 def gauss_seidel(system: MMatrix, x: Array) -> Iterator[tuple[Array, int]]:
     """Symmetric sweeps with Anderson acceleration: the iterates, and the number of sweeps so far."""
     sweeper = Sweeper(system)
+    if system.size > _TILED_STATES and sweeper.is_compiled:
+        sweeper.x[:] = x
+        return _lean(system, sweeper)
+    return _accelerated(system, sweeper, x)
+
+
+def _accelerated(system: MMatrix, sweeper: Sweeper, x: Array) -> Iterator[tuple[Array, int]]:
     anderson = Anderson(system.size, _ANDERSON_DEPTH)
     x = x / (x @ system.exit_rates)
     for step in count(1):
-        image = sweeper.there_and_back(x, _SYMMETRIC_SWEEPS_PER_STEP)
+        image = sweeper.swept(x, _SYMMETRIC_SWEEPS_PER_STEP)
         image /= image @ system.exit_rates
         if step % _STEPS_PER_CHECK == 0:
             yield image, 2 * _SYMMETRIC_SWEEPS_PER_STEP * step
-        # The residual is measured in flows, and takes the place of x to save a vector.
-        x -= image
-        x *= system.exit_rates
-        x = np.maximum(anderson.extrapolate(image, x), _LEAST_FRACTION * image)
+        # The residual is measured in flows.
+        x = np.maximum(anderson.extrapolate(image, (x - image) * system.exit_rates), _LEAST_FRACTION * image)
+
+
+def _lean(system: MMatrix, sweeper: Sweeper) -> Iterator[tuple[Array, int]]:
+    anderson = LeanAnderson(sweeper.x, system.exit_rates, _ANDERSON_DEPTH)
+    for step in count(1):
+        sweeper.there_and_back(_SYMMETRIC_SWEEPS_PER_STEP)
+        if step % _STEPS_PER_CHECK == 0:
+            yield sweeper.x, 2 * _SYMMETRIC_SWEEPS_PER_STEP * step
+        anderson.extrapolate(_LEAST_FRACTION)
 
 
 def sor(system: MMatrix, x: Array) -> Iterator[tuple[Array, int]]:
@@ -91,10 +131,10 @@ def sor(system: MMatrix, x: Array) -> Iterator[tuple[Array, int]]:
     sweeper = Sweeper(system)
 
     def trial(x: Array, omega: float) -> Array:
-        x = x.copy()
+        sweeper.x[:] = x
         for _ in range(_SWEEPS_PER_TRIAL):
-            sweeper.sweep(x, omega=omega)
-        return abs(x) / abs(x).sum()
+            sweeper.sweep(False, omega)
+        return abs(sweeper.x) / abs(sweeper.x).sum()
 
     omega, sweeps = _FIRST_OMEGA, 0
     for step in count():

@@ -31,7 +31,7 @@ def krylov(system: MMatrix, x: Array) -> Iterator[tuple[Array, int]]:
     def preconditioned_residual(flow: Array) -> Array:
         nonlocal products
         products += 1
-        return flow - sweeper.there_and_back(flow / system.exit_rates) * system.exit_rates
+        return flow - sweeper.swept(flow / system.exit_rates) * system.exit_rates
 
     operator = LinearOperator((system.size, system.size), matvec=preconditioned_residual, dtype=float)
     while True:
@@ -40,5 +40,5 @@ def krylov(system: MMatrix, x: Array) -> Iterator[tuple[Array, int]]:
         noise = _UNIT_ROUNDOFF * np.linalg.norm(flow)
         residual = preconditioned_residual(flow)
         correction, _ = gmres(operator, residual, rtol=_REDUCTION, atol=noise, restart=_RESTART, maxiter=1)
-        x = sweeper.there_and_back(abs(flow - correction) / system.exit_rates)
+        x = sweeper.swept(abs(flow - correction) / system.exit_rates)
         yield x, products

@@ -11,6 +11,7 @@ import numpy as np
 
 from markov.errors import InvalidArgumentError, TooLargeError
 from markov.report import Report
+from markov.runtime.memory import fits
 from markov.solvers.common.fallback import Attempt, first_to_meet
 from markov.solvers.common.m_matrix import COMPILED_STATES, MMatrix
 from markov.solvers.direct.factorize import OUT_OF_RANGE, TOO_MUCH_FILL, Elimination, sparse_elimination, suits_dense
@@ -49,6 +50,8 @@ _ITERATIVE: dict[StationaryMethod, _Method] = {
 }
 # Rough: a chain that needs more sweeps than this is likely to be solved sooner by multilevel aggregation.
 _BRIEF_GAUSS_SEIDEL = replace(_ITERATIVE["gauss-seidel"], max_iterations=400)
+_COMPACT_GAUSS_SEIDEL = replace(_ITERATIVE["gauss-seidel"], max_iterations=1200)  # Unpacking the weights comes first.
+_MULTILEVEL_FLOATS_PER_TRANSITION = 10  # Measured: both runs, and the weights both ways round.
 
 METHODS: tuple[StationaryMethod, ...] = ("birth-death", "gth", "direct", *_ITERATIVE)
 
@@ -91,7 +94,15 @@ def _by_name(system: MMatrix, method: StationaryMethod, tol: float) -> Attempt[A
 def _auto(system: MMatrix, tol: float) -> Iterator[Attempt[Array]]:
     if (order := birth_death_order(system)) is not None:
         yield solve_birth_death(system, order).because("the states form a line")
-    elif suits_dense(system):
+        return
+    if system.is_compact:
+        # Every other method needs several times the memory, so sweeps go on for longer the less of it there is.
+        has_room = fits(_MULTILEVEL_FLOATS_PER_TRANSITION * system.transitions)
+        sweeps = _COMPACT_GAUSS_SEIDEL if has_room else _ITERATIVE["gauss-seidel"]
+        yield _IterativeSolver(system, tol).run(sweeps).because("the chain is very large")
+        if not has_room:
+            return
+    if suits_dense(system):
         reason = f"{system.size:,} states are few enough to eliminate as a dense matrix"
         yield Elimination(system).stationary().because(reason)
     elif (factors := sparse_elimination(system, only_if_cheap=True)) is not None:
@@ -119,7 +130,8 @@ class _IterativeSolver:
         self._norms = [norm if self._order is None else norm[self._order] for norm in norms]
 
     def first_attempts(self) -> Iterator[Attempt[Array]]:
-        yield self.run(_BRIEF_GAUSS_SEIDEL).because("elimination would fill in too much")
+        if not self._system.is_compact or self._norms:
+            yield self.run(_BRIEF_GAUSS_SEIDEL).because("elimination would fill in too much")
         yield self.run(_ITERATIVE["multilevel"])
 
     def run(self, method: _Method) -> Attempt[Array]:

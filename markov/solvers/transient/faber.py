@@ -17,14 +17,15 @@ ones are tried. That account and that control are our own.
 from math import ceil, sqrt
 
 import numpy as np
-from scipy.linalg.blas import dgemm
 
 from markov.report import Report
 from markov.runtime.blas import one_blas_thread
 from markov.runtime.progress import Progress
+from markov.solvers.kernels.faber_weights import mean_visits, skellam_ratios
+from markov.solvers.transient.early_stop import ROUNDING_PER_STEP, EarlyStop
 from markov.solvers.transient.problem import Rows, TransientProblem
 from markov.solvers.transient.products import Products
-from markov.solvers.transient.uniformization import ROUNDING_PER_STEP, EarlyStop, Patience
+from markov.solvers.transient.uniformization import Patience
 from markov.typing import Array
 
 _FIRST_FLATNESS = 0.25
@@ -32,8 +33,10 @@ _FIRST_FLATNESS = 0.25
 _EVENTS_PER_STRETCH = 64
 _MOST_GROWTH = 1000.0  # Growth is exponential once it starts, so allowing more would save few steps.
 _MOST_STEPS = 20_000  # In one stretch, which bounds the table of weights and the work that a failure wastes.
-_BLOCK_FLOATS, _FEWEST_IN_BLOCK, _MOST_IN_BLOCK = 2**19, 4, 32  # Of vectors that are weighted and added at once.
-_NEGLIGIBLE = 1e-25  # A block with no larger weight is not added.
+_FIRST_BATCH = (
+    8  # The norms are looked at after so many steps and a quarter of those so far, since most failures are early.
+)
+_NEGLIGIBLE = 1e-25  # A vector with no larger weight is not added.
 
 # How tol is spent: on the tails of the weights and on rounding. An early stop takes a quarter.
 _TAILS, _ROUNDING = 0.05, 0.65
@@ -60,12 +63,8 @@ def _weights(flatness: float, events: Array, tail: float) -> tuple[Array, Array]
     """
     most = float(events.max())
     count = ceil(flatness * most + 14 * sqrt(most) + 60)
-    up, down = events * (1 + flatness) / 2, events * (1 - flatness) / 2
-    ratios = np.zeros((count + 1, len(events)))
-    for k in range(count - 1, 0, -1):
-        ratios[k] = up / (k + down * ratios[k + 1])
+    ratios = skellam_ratios(events * (1 + flatness) / 2, events * (1 - flatness) / 2, count)
     # Products outward from the mode neither overflow nor gather the rounding of the far tails.
-    ratios = ratios[1:count]
     below = np.cumprod(1 / np.maximum(ratios, 1)[::-1], axis=0)[::-1]
     above = np.cumprod(np.minimum(ratios, 1), axis=0)
     ones = np.ones((1, len(events)))
@@ -73,10 +72,7 @@ def _weights(flatness: float, events: Array, tail: float) -> tuple[Array, Array]
     weights = np.vstack((below, ones)) * np.vstack((ones, above * folded[:, None]))
     weights /= weights.sum(axis=0)
     beyond = np.vstack((np.cumsum(weights[:0:-1], axis=0)[::-1], 0 * ones))
-    # The walk ends beyond k as often as it crosses upward from k, less downward to k.
-    rises, visits = _rises(flatness, count + 1), np.zeros((count + 1, len(events)))
-    for k in range(count - 1, -1, -1):
-        visits[k] = (beyond[k] + (1 - rises[k + 1]) * visits[k + 1]) / rises[k]
+    visits = mean_visits(beyond, _rises(flatness, count + 1))
     visits *= np.divide(events, visits.sum(axis=0), out=np.zeros(len(events)), where=events > 0)
     kept = int(np.argmax(beyond.max(axis=1) <= tail)) + 2
     return weights[:kept].T, visits[:kept].T
@@ -85,9 +81,6 @@ def _weights(flatness: float, events: Array, tail: float) -> tuple[Array, Array]
 class _Series:
     def __init__(self, problem: TransientProblem, products: Products) -> None:
         self._problem, self._products, self.steps = problem, products, 0
-        rows = int(np.clip(_BLOCK_FLOATS // problem.system.size, _FEWEST_IN_BLOCK, _MOST_IN_BLOCK))
-        self._block = products.vectors(rows)
-        self._reward = None if problem.reward is None else products.vectors(1, problem.reward)[0]
         self._allowed = float(np.clip(_ROUNDING * problem.tol / (ROUNDING_PER_STEP * problem.steps), 1, _MOST_GROWTH))
 
     def stretch(self, x: Array, flatness: float, events: Array) -> tuple[Array, Array, float] | None:
@@ -95,41 +88,52 @@ class _Series:
 
         For an average, what is kept is the sum over the events. None if the vectors grew too much.
         """
-        problem, products, block, length = self._problem, self._products, self._block, float(events[-1])
+        problem, products, reward, length = self._problem, self._products, self._problem.reward, float(events[-1])
         tail = _TAILS * problem.tol * length / problem.steps / (8 * _MOST_GROWTH)
         weights, visits = _weights(flatness, events, tail)
         keeping = visits if problem.averaged else weights
         whole = (
-            weights[-1:]
-            if self._reward is not None
-            else np.vstack((keeping, weights[-1:]))
-            if problem.averaged
-            else weights
+            weights[-1:] if reward is not None else np.vstack((visits, weights[-1:])) if problem.averaged else weights
         )
-        sums, count = products.vectors(len(whole)), weights.shape[1]
-        rewards, norms, gains = np.zeros(count), np.ones(count), 1 / _rises(flatness, count)
-        block[0, products.states], spare = x, (self._allowed - 1) * length
-        for k in range(count):
-            row = k % len(block)
-            if k and gains[k - 1] > 1:
-                norms[k] = products.extrapolate(block[row - 1], block[row - 2], block[row], float(gains[k - 1]))
-                spare -= visits[-1, k] * (norms[k] - 1)
-                # A tenth more than the allowance keeps rounding itself from failing a series that is nearly positive.
-                if not (norms[k] <= _MOST_GROWTH and spare >= -0.1 * length):
-                    return None
-            elif k:
-                products.step(block[row - 1], block[row])
-            self.steps += bool(k)
-            if row == len(block) - 1 or k == count - 1:
-                if self._reward is not None:
-                    rewards[k - row : k + 1] = block[: row + 1] @ self._reward
-                if (part := whole[:, k - row : k + 1]).max() > _NEGLIGIBLE:
-                    dgemm(1.0, block[: row + 1].T, part.T, 1.0, sums.T, overwrite_c=True)
-        sums = sums[:, products.states]
-        kept = sums[: len(events)] if self._reward is None else (keeping @ rewards)[:, None]
+        whole, count = np.where(whole > _NEGLIGIBLE, whole, 0), weights.shape[1]
+        sums, rewards, norms = np.outer(whole[:, 0], x), np.zeros(count), np.ones(count)
+        rewards[0], gains = 0 if reward is None else x @ reward, np.append(1, 1 / _rises(flatness, count - 1))
+        products.latest[:], spare, done = x, (self._allowed - 1) * length, 1
+        while done < count:
+            batch = slice(done, min(count, done + min(products.batch, _FIRST_BATCH + done // 4)))
+            is_rewarded = reward is not None and bool(keeping[:, batch].max() > _NEGLIGIBLE)
+            tallies = products.advance(gains[batch], whole[:, batch], sums, is_rewarded=is_rewarded)
+            norms[batch], rewards[batch] = np.maximum(tallies.norms, 1), tallies.rewards
+            spare -= visits[-1, batch] @ (norms[batch] - 1)
+            done, self.steps = batch.stop, self.steps + batch.stop - done
+            # A tenth more than the allowance keeps rounding itself from failing a series that is nearly positive.
+            if not (norms[batch].max() <= _MOST_GROWTH and spare >= -0.1 * length):
+                return None
+        kept = sums[: len(events)] if reward is None else (keeping @ rewards)[:, None]
         rounding = ROUNDING_PER_STEP * (visits[-1] @ norms + 8 * sqrt(count) * (weights @ norms).max())
         # No true entry is negative, so this only brings the vector closer.
-        return np.maximum(sums[-1], 0), kept, float(8 * tail * norms.max() + rounding)
+        return np.maximum(sums[-1], 0, out=sums[-1]), kept, float(8 * tail * norms.max() + rounding)
+
+    def change(self, x: Array) -> Array:
+        """What one plain step adds to x."""
+        self._products.latest[:] = x
+        self._products.advance(np.ones(1))
+        return self._products.latest - x
+
+
+def _rest(
+    problem: TransientProblem, early_stop: EarlyStop, x: Array, change: Array, now: float, marks: Array
+) -> tuple[Array, float, str] | None:
+    """If the future is known by now: the answer at these marks as if time began now, its error, and the reason."""
+    remaining = marks[-1] - now
+    if decay := early_stop.decay(x, change, remaining):
+        extents = decay.after_events(marks - now, problem.averaged)
+        error = float(decay.after_events(remaining)) * (decay.residual + ROUNDING_PER_STEP)
+        how = "decaying at one rate" if decay.rate * remaining > problem.tol else "steady"
+        return problem.observed(x) + extents[:, None] * problem.observed(decay.change), error, how
+    if early_stop.is_worth_a_limit(problem.norm(change), now, remaining) and (limit := early_stop.limit_near(x)):
+        return problem.observed(limit.vector)[None], limit.error, "steady"
+    return None
 
 
 def faber(problem: TransientProblem, patience: Patience | None = None) -> tuple[Rows, Report]:
@@ -137,7 +141,7 @@ def faber(problem: TransientProblem, patience: Patience | None = None) -> tuple[
     marks, answer = problem.rate * problem.times, problem.zeros()
     x, now, error, reason = problem.start, 0.0, 0.0, ""
     filled = int(marks[0] == 0) if problem.steps else len(marks)
-    answer[:filled], so_far = problem.observed(x), np.zeros(answer.shape[1])
+    answer[:filled], so_far = problem.observed(x), np.zeros(answer.shape[1] if problem.averaged else 0)
     if filled == len(marks):
         return Rows(answer), Report("faber", is_bound=True)
     flatness, holding, failures, early_stop = _FIRST_FLATNESS, 0.0, 0, EarlyStop(problem)
@@ -154,16 +158,20 @@ def faber(problem: TransientProblem, patience: Patience | None = None) -> tuple[
                 failures += 1
                 flatness, holding = min(1.0, 2 * flatness), 2**failures * 8 * (series.steps - began + 30)
                 continue
-            before, (x, kept, added) = x, found
+            x, kept, added = found
             if problem.averaged:
                 kept, so_far = (so_far + kept) / (now + events)[:, None], so_far + kept[-1]
             answer[filled:stop], filled, now, error = kept[places], stop, float(end), error + added
             flatness, holding = flatness / 2, 0.0
             progress.reach(now)
-            if filled < len(marks) and (limit := early_stop.limit_near(x, problem.norm(x - before), marks[-1] - now)):
-                rest, settled = marks[filled:, None], problem.observed(limit.vector)
-                answer[filled:] = (so_far + (rest - now) * settled) / rest if problem.averaged else settled
-                error, reason = error + limit.error, f"steady from time {now / problem.rate:g}"
+            if (
+                early_stop.may_help(marks[-1] - now)
+                and filled < len(marks)
+                and (found_rest := _rest(problem, early_stop, x, series.change(x), now, marks[filled:]))
+            ):
+                (values, added, how), later = found_rest, marks[filled:, None]
+                answer[filled:] = (so_far + (later - now) * values) / later if problem.averaged else values
+                error, reason = error + added, f"{how} from time {now / problem.rate:g}"
                 break
             if filled < len(marks) and patience is not None and not patience(now / marks[-1]):
                 return Rows(answer), Report("faber", "another method looked faster", series.steps, error=np.inf)

@@ -6,6 +6,7 @@ transition matrix. The *forward* problem is p P(t), for a distribution p. The *b
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -44,6 +45,8 @@ class TransientProblem:
         Computes the vector that this one converges to, where there is one.
     entrywise : bool
         Squaring must keep the relative accuracy even of states that are many jumps from the start.
+    relative : bool
+        Stepping must keep the relative accuracy of small entries. `tol` then limits only what is cut off.
     """
 
     system: MMatrix
@@ -56,12 +59,13 @@ class TransientProblem:
     reward: Array | None = None
     limit: Callable[[], tuple[Array, Report]] | None = None
     entrywise: bool = False
+    relative: bool = False
 
     @property
     def discrete(self) -> bool:
         return self.self_loops is not None
 
-    @property
+    @cached_property
     def rate(self) -> float:
         """Steps per unit of time: 1 in discrete time, and else the uniformization rate, the largest exit rate."""
         if self.discrete:
@@ -71,7 +75,7 @@ class TransientProblem:
     @property
     def steps(self) -> float:
         """The mean number of steps up to the last time."""
-        return self.rate * float(self.times[-1]) if self.system.weights.nnz else 0.0
+        return self.rate * float(self.times[-1]) if self.system.transitions else 0.0
 
     @property
     def step_weights(self) -> csr_array:

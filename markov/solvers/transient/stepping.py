@@ -1,82 +1,92 @@
-"""The successive vectors p, p P, p P^2, ... of a discrete or uniformized chain, a block of steps at a time.
+"""The successive vectors p, p P, p P^2, ... of a discrete or uniformized chain, added into their weighted sums.
 
 A large chain begins confined to its *support*, the states that have carried mass so far. It changes to threaded
 products over all its states once the support is more than a fraction of the whole.
 """
 
-from collections.abc import Callable, Generator
+from collections.abc import Generator
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from markov.runtime.csr import kernel_arrays
 from markov.solvers.transient.problem import Rows, TransientProblem
+from markov.solvers.transient.weighted_sums import WeightedSums
 from markov.typing import Array
 
 # All of these are rough. A longer block makes fewer calls, but should stay in the cache, and delays an early stop.
-_BLOCK_FLOATS = 2**19
+_BLOCK_FLOATS = 2**17
 _MAX_BLOCK_STEPS = 128
-_CONFINED_FRACTION = 0.2  # A confined step scatters, on one core, so it costs several times as much for each state.
+_CONFINED_FRACTION = 0.1  # A confined step scatters, on one core, so it costs many times as much for each state.
 _SPARE_COLUMNS, _WIDENING = 1024, 1.5  # Room for the support to grow in a block, against the cost of zeroing it.
 
 
-def _rows_per_block(width: int, remaining: int) -> int:
-    return min(max(2, min(_MAX_BLOCK_STEPS, _BLOCK_FLOATS // width)), remaining)
+class Latest(NamedTuple):
+    """The last two vectors that were added, which hold only until the next steps are asked for."""
+
+    before: Array
+    x: Array
+    support: Array | None  # As in `Rows`.
+    occupied: int  # The states that a step touches.
 
 
 class Stepper:
-    """Steps 0 to `last` of a problem. `dropped` is the mass left out so far, for being under `floor` in a state."""
+    """`done` steps have been added so far. `dropped` is the mass left out, for being under `floor` in a state."""
 
-    def __init__(self, problem: TransientProblem, last: int, floor: float, compiled: bool) -> None:
-        self._problem, self._floor, self._compiled = problem, floor, compiled
-        self._remaining = last + 1
-        self._scale = 1 / problem.rate
-        self._self_loops = problem.step_self_loops()
-        self.dropped = 0.0
+    def __init__(self, problem: TransientProblem, sums: WeightedSums, floor: float, compiled: bool) -> None:
+        self._problem, self._sums, self._floor, self._compiled = problem, sums, floor, compiled
+        self.done, self.dropped = 0, 0.0
 
-    def blocks(self, only_confined: bool = False) -> Generator[Rows, None, None]:
-        """The steps, in order. Each block is valid only until the next is asked for."""
+    @property
+    def remaining(self) -> int:
+        return self._sums.last_step + 1 - self.done
+
+    def run(self, only_confined: bool = False) -> Generator[Latest, None, None]:
+        """Add the steps in order, with a pause after every few."""
         x = self._problem.start
         if not self._compiled:
-            block = np.tile(x, (_rows_per_block(len(x), self._remaining + 1), 1))
-            yield from self._over_all_states(block, slice(None), self._plain_step)
+            yield from self._plain(x)
             return
-        if not self._problem.backward:
+        if not self._problem.backward and not self._problem.system.is_compact:
             x = yield from self._confined(x)
-        if self._remaining and not only_confined:
+        if self.remaining and not only_confined:
             yield from self._threaded(x)
 
-    def _plain_step(self, x: Array, y: Array) -> None:
-        np.multiply(self._self_loops, x, out=y)
-        y += self._scale * (self._problem.step_weights @ x)
+    def _block_length(self, width: int) -> int:
+        return min(max(8, min(_MAX_BLOCK_STEPS, _BLOCK_FLOATS // width)), self.remaining)
 
-    def _over_all_states(
-        self, block: Array, states: slice, step: Callable[[Array, Array], None]
-    ) -> Generator[Rows, None, None]:
-        """From the first row of a block, in whose columns the states take up a slice."""
-        while True:
-            rows = min(len(block), self._remaining)
-            for row in range(1, rows):
-                step(block[row - 1], block[row])
-            self._remaining -= rows
-            yield Rows(block[:rows, states])
-            if not self._remaining:
-                return
-            step(block[-1], block[0])
+    def _added(self, block: Rows) -> Generator[Latest, None, None]:
+        self._sums.add(block, self.done)
+        self.done += len(block.values)
+        if len(block.values) > 1:
+            yield Latest(block.values[-2], block.values[-1], block.support, block.values.shape[1] - block.empty)
 
-    def _threaded(self, x: Array) -> Generator[Rows, None, None]:
+    def _plain(self, x: Array) -> Generator[Latest, None, None]:
+        weights, loops, scale = self._problem.step_weights, self._problem.step_self_loops(), 1 / self._problem.rate
+        block = np.empty((self._block_length(len(x)), len(x)))
+        while rows := min(len(block), self.remaining):
+            for row in range(rows):
+                block[row] = x
+                x = weights @ x
+                x *= scale
+                x += loops * block[row]
+            yield from self._added(Rows(block[:rows]))
+
+    def _threaded(self, x: Array) -> Generator[Latest, None, None]:
         from markov.solvers.transient.products import Products
 
-        def step(x: Array, y: Array) -> None:
-            self.dropped += products.step(x, y, self._floor)
+        with Products(self._problem, self.remaining) as products:
+            products.latest[:] = x
+            yield from self._added(Rows(products.latest[None]))
+            while count := min(products.batch, self.remaining):
+                self.dropped += self._sums.add_steps(products, self.done, count, self._floor)
+                self.done += count
+                yield Latest(products.previous, products.latest, None, len(x))
 
-        with Products(self._problem, self._remaining) as products:
-            block = products.vectors(_rows_per_block(len(x), self._remaining + 1), x)
-            yield from self._over_all_states(block, products.states, step)
-
-    def _confined(self, start: Array) -> Generator[Rows, None, Array]:
-        """Steps for as long as the support is small. Returns the first vector not yet given, over all states."""
-        from markov.solvers.kernels.matvec import FIRST_OCCUPIED, SUPPORT_SIZE, scatter
+    def _confined(self, start: Array) -> Generator[Latest, None, Array]:
+        """Steps for as long as the support is small. Returns the first vector not yet added, over all states."""
+        from markov.solvers.kernels.scatter import FIRST_OCCUPIED, SUPPORT_SIZE, scatter
 
         weights, size = self._problem.system.weights, len(start)
         initial = np.flatnonzero(start)
@@ -90,21 +100,21 @@ class Stepper:
         local = np.zeros((max_width, 2), np.uint32), np.empty(entries, np.uint32), np.empty(entries)
         counters = np.zeros(3, int)
         counters[SUPPORT_SIZE] = len(initial)
-        kernel = partial(
-            scatter, *kernel_arrays(weights), self._scale, self._self_loops, support, column_of, *local, counters
-        )
+        step = 1 / self._problem.rate, self._problem.step_self_loops()
+        kernel = partial(scatter, *kernel_arrays(weights), *step, support, column_of, *local, counters)
         x = start[initial]
         width = min(max_width, len(initial) + _SPARE_COLUMNS)
-        while self._remaining:
+        while self.remaining:
             # The last row filled is held back, to be the first of the next block.
-            block = np.zeros((_rows_per_block(width, self._remaining) + 1, width))
+            block = np.zeros((self._block_length(width) + 1, width))
             block[0, : len(x)] = x
             rows, dropped = kernel(block, self._floor)
             self.dropped += dropped
             x = block[rows - 1, : counters[SUPPORT_SIZE]]
             if rows > 1:
-                self._remaining -= rows - 1
-                yield Rows(block[: rows - 1, : len(x)], support[: len(x)], int(counters[FIRST_OCCUPIED]))
+                yield from self._added(
+                    Rows(block[: rows - 1, : len(x)], support[: len(x)], int(counters[FIRST_OCCUPIED]))
+                )
             if rows < len(block):
                 if width == max_width:
                     break

@@ -1,0 +1,46 @@
+"""The states that some mass is likeliest to reach, by Dijkstra's algorithm on the probabilities of paths."""
+
+from heapq import heappop, heappush
+
+import numpy as np
+
+from markov.runtime.jit import kernel
+from markov.solvers.kernels.tiles import Tiles
+from markov.typing import Array
+
+_LEAST_SCORE = 1e-300
+
+
+@kernel
+def likeliest(
+    tiles: Tiles | None, rows: tuple[Array, Array, Array] | None, exit_rates: Array, killing_rate: float, seeds: Array,
+    mass: Array, count: int,
+) -> Array:  # fmt: skip
+    """The seeds, and then others up to `count` in all. The outgoing weights are given as tiles, or else in CSR form.
+
+    A state's score is the most mass that one path takes to it, if the chain is also killed at some rate.
+    """
+    scores, found, heap = np.zeros(len(exit_rates)), np.empty(count, np.int64), [(0.0, 0)][:0]
+    for seed in seeds:
+        scores[seed] = np.inf
+
+    def offer(target: int, score: float) -> None:
+        if max(score, _LEAST_SCORE) > scores[target]:
+            scores[target] = max(score, _LEAST_SCORE)
+            heappush(heap, (-scores[target], np.int64(target)))  # type: ignore[misc]
+
+    size = 0
+    while size < count and (size < len(seeds) or heap):
+        score, state = (-mass[size], seeds[size]) if size < len(seeds) else heappop(heap)
+        if size >= len(seeds) and scores[state] == np.inf:
+            continue
+        found[size], scores[state], size = state, np.inf, size + 1
+        visits = -score / (exit_rates[state] + killing_rate)
+        if tiles is not None:
+            for k in range(tiles.first[state >> 3], tiles.first[(state >> 3) + 1]):
+                if weight := tiles.patterns[tiles.stretches[k, 1], state & 7]:
+                    offer(tiles.stretches[k, 0] + (state & 7), visits * weight)
+        if rows is not None:
+            for edge in range(rows[0][state], rows[0][state + 1]):
+                offer(rows[1][edge], visits * rows[2][edge])
+    return found[:size]
