@@ -24,13 +24,13 @@ _Result = TypeVar("_Result")
 _RATES, _JOBS = RINGS["ring4"][0], (104, 226)
 
 
-def _alone(function: Callable[[*_Arguments], _Result], *arguments: *_Arguments) -> _Result:
+def alone(function: Callable[[*_Arguments], _Result], *arguments: *_Arguments) -> _Result:
     """Call in a new process, so that no earlier work affects the memory or the caches."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         return pool.submit(function, *arguments).result()
 
 
-def _status(field: str) -> int:
+def status(field: str) -> int:
     lines = Path("/proc/self/status").read_text().splitlines()
     return 1024 * next(int(line.split()[1]) for line in lines if line.startswith(field))
 
@@ -44,12 +44,12 @@ def _peak(path: Path, question: str) -> tuple[int, int]:
     """The rise in resident memory from loading a matrix and solving it, and the matrix's own bytes. Linux only."""
     _solve(markov.gallery.kanban(3).generator, question)  # Loads the libraries and the kernels.
     Path("/proc/self/clear_refs").write_text("5")
-    before, matrix = _status("VmRSS"), sp.load_npz(path)
+    before, matrix = status("VmRSS"), sp.load_npz(path)
     _solve(matrix, question)
-    return _status("VmHWM") - before, matrix.data.nbytes + matrix.indices.nbytes + matrix.indptr.nbytes
+    return status("VmHWM") - before, matrix.data.nbytes + matrix.indices.nbytes + matrix.indptr.nbytes
 
 
-def _median_seconds(call: Callable[[], object]) -> float:
+def median_seconds(call: Callable[[], object]) -> float:
     def once() -> float:
         began = time.perf_counter()
         call()
@@ -64,8 +64,8 @@ def _unit_costs(path: Path) -> tuple[float, float]:
     chain, uniform = markov.CTMC(matrix), np.full(matrix.shape[0], 1 / matrix.shape[0])
     sweeper = Sweeper(MMatrix(matrix - sp.diags_array(matrix.diagonal())))
     steps = chain.transient(uniform, 10).report.iterations
-    sweep = _median_seconds(lambda: sweeper.there_and_back(uniform, 5)) / 10
-    return sweep, _median_seconds(lambda: chain.transient(uniform, 10)) / steps
+    sweep = median_seconds(lambda: sweeper.swept(uniform, 5)) / 10
+    return sweep, median_seconds(lambda: chain.transient(uniform, 10)) / steps
 
 
 def _rule_to_throughput(path: Path) -> tuple[float, float, str]:
@@ -88,12 +88,12 @@ def report() -> bool:
     print("\n| check | measured | limit |\n|---|---|---|")
     with tempfile.TemporaryDirectory() as folder:
         kanban, small, large = (Path(folder, f"{name}.npz") for name in ("kanban", "small", "large"))
-        throughput, seconds, size = _alone(_rule_to_throughput, kanban)
+        throughput, seconds, size = alone(_rule_to_throughput, kanban)
         what = f"kanban(5), {size}: throughput {throughput:.12f} from the rule in {seconds:.0f} s; off the middle by"
         # Half the width of the published interval, plus the default tol.
         is_right = line(what, abs(throughput - THROUGHPUTS["kanban5"]), 3.07e-11 + 1e-10)
         for question in "stationary", "transient":
-            peak, own = _alone(_peak, kanban, question)
+            peak, own = alone(_peak, kanban, question)
             line(f"kanban(5) {question}: peak memory over the bytes of its matrix", peak / own, 6)
         sizes = []
         for path, jobs in zip((small, large), _JOBS, strict=True):
@@ -101,9 +101,9 @@ def report() -> bool:
             sp.save_npz(path, matrix, compressed=False)
             sizes.append(matrix.shape[0])
         per_tenfold = 10 * sizes[0] / sizes[1]
-        for unit, less, more in zip(("sweep", "step"), *(_alone(_unit_costs, p) for p in (small, large)), strict=True):
+        for unit, less, more in zip(("sweep", "step"), *(alone(_unit_costs, p) for p in (small, large)), strict=True):
             line(f"ten times the states: time per {unit}", per_tenfold * more / less, 15)
         for question in "stationary", "transient":
-            less, more = (_alone(_peak, path, question)[0] for path in (small, large))
+            less, more = (alone(_peak, path, question)[0] for path in (small, large))
             line(f"ten times the states: memory, {question}", per_tenfold * more / less, 11)
     return is_right

@@ -31,6 +31,7 @@ class Peer:
     name: str
     contender: Contender
     target: float | None  # Its time over ours should be at least this.
+    group: tuple[str, float] | None = None  # A geometric mean of such ratios, and its target.
 
 
 @dataclass
@@ -55,7 +56,6 @@ class Row:
     peers: list[Peer]
     error: Callable[[Answer, dict[str, Outcome]], Answer] | None = None
     allowed: float = field(default=1e-9, kw_only=True)  # A larger error of ours is a wrong answer.
-    group: tuple[str, float] | None = field(default=None, kw_only=True)  # A geometric mean of ratios, and its target.
     repeats: int = field(default=0, kw_only=True)  # At least this many, for a job that is quick and noisy.
     cold: bool = field(default=False, kw_only=True)  # Each repeat in a new process, with no warm-up.
 
@@ -72,7 +72,7 @@ def _work(contender: Contender, runs: int, pipe: Connection) -> None:
         pipe.send((time.perf_counter() - began, answer))
 
 
-def _runs(contender: Contender, runs: int, limit: float) -> list[tuple[float, Answer]]:
+def _runs(contender: Contender, runs: int, limit: float, enough: float = np.inf) -> list[tuple[float, Answer]]:
     context = multiprocessing.get_context("spawn")
     ours, theirs = context.Pipe(duplex=False)
     process = context.Process(target=_work, args=(contender, runs, theirs))
@@ -83,18 +83,20 @@ def _runs(contender: Contender, runs: int, limit: float) -> list[tuple[float, An
         ours.recv()
         while len(results) < runs and ours.poll(limit):
             results.append(ours.recv())
+            if results[-1][0] > enough:
+                return results[-1:] * runs
     finally:
         process.kill()
         process.join()
     return results
 
 
-def measure(contender: Contender, repeats: int, limit: float, cold: bool = False) -> Outcome:
-    """The median of `repeats` runs after one warm-up. A contender that overruns is given the limit."""
+def measure(contender: Contender, repeats: int, limit: float, cold: bool = False, enough: float = np.inf) -> Outcome:
+    """The median of `repeats` runs after one warm-up, or one that takes `enough`. An overrun is given the limit."""
     if cold:
         results = [result for _ in range(repeats) for result in _runs(contender, 1, limit)]
     else:
-        results = _runs(contender, repeats + 1, limit)[1:]
+        results = _runs(contender, repeats + 1, limit, enough)[1:]
     if len(results) < repeats:
         return Outcome(limit, finished=False)
     return Outcome(statistics.median(seconds for seconds, _ in results), results[-1][1])

@@ -17,6 +17,7 @@ from benchmarks.workloads import (
     kanban_model,
     observations,
     saved_kanban,
+    sir,
     workload,
 )
 from markov.typing import TransientMethod
@@ -36,6 +37,12 @@ def transient(name: str, time: float, points: int = 1, method: TransientMethod =
     model, times = workload(name), np.linspace(time / points, time, points)
     start = model.start if model.is_spread else 0
     return lambda: np.asarray(markov.CTMC(model.matrix).transient(start, times, method)[-1])
+
+
+def epidemic(time: float) -> Call:
+    chain = sir()
+    matrix, start = chain.generator, chain.states.index(chain.start)
+    return lambda: np.asarray(markov.CTMC(matrix).transient(start, time))
 
 
 def build_kanban(cards: int) -> Call:
@@ -97,7 +104,10 @@ def read(ending: str) -> Call:
     return lambda: markov.read(path).n_transitions
 
 
+def environment_with_bytecode() -> dict[str, str]:
+    """The warm-up then leaves bytecode behind, as installing a package does."""
+    return {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
+
+
 def new_process(code: str) -> Call:
-    # The warm-up leaves bytecode behind, as installing a package does.
-    environment = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
-    return lambda: subprocess.run([sys.executable, "-c", code], check=True, env=environment).returncode
+    return lambda: subprocess.run([sys.executable, "-c", code], check=True, env=environment_with_bytecode()).returncode

@@ -39,7 +39,9 @@ def _unpinned(x: np.ndarray, pin: int) -> np.ndarray:
 
 def scipy_stationary(name: str) -> Call:
     matrix, rhs, pin = _pinned(name)
-    return lambda: _unpinned(splu(matrix, permc_spec="MMD_AT_PLUS_A").solve(rhs), pin)
+    # The matrix is diagonally dominant and nearly symmetric in pattern, which SuperLU can be told.
+    options = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0, "options": {"SymmetricMode": True}}
+    return lambda: _unpinned(splu(matrix, **options).solve(rhs), pin)
 
 
 def pyamg_stationary(name: str) -> Call:

@@ -7,9 +7,10 @@ import numpy as np
 
 import markov
 import queues
-from benchmarks import ours, peers
+from benchmarks import first_release, new_process, ours, peers
 from benchmarks.harness import Answer, Call, Outcome, Peer, Row
-from benchmarks.workloads import THROUGHPUTS, tight_stationary, workload
+from benchmarks.suite import BUILDING, TRANSIENTS
+from benchmarks.workloads import THROUGHPUTS, sir, tight_stationary, workload
 
 Outcomes = dict[str, Outcome]
 SPARSE_IMPORT = partial(ours.new_process, "import scipy.sparse.csgraph, scipy.sparse.linalg")
@@ -49,6 +50,10 @@ def _transient(name: str, job: str, time: float, with_storm: bool = True) -> Row
         rivals[: 1 + with_storm],
         error,
     )
+
+
+def _from_peer(name: str, answer: Answer, outcomes: Outcomes) -> float:
+    return float(np.abs(answer - outcomes[name].answer).sum()) if name in outcomes else np.nan
 
 
 @cache
@@ -117,6 +122,13 @@ ROWS = [
         lambda answer, _: np.abs(answer - _stiff_reference()).sum(),
     ),
     Row(
+        "solve-sir",
+        "transient, SIR(1000) at 100",
+        partial(ours.epidemic, 100),
+        [Peer(first_release.NAME, partial(first_release.transient, sir, 100), None, TRANSIENTS)],
+        partial(_from_peer, first_release.NAME),
+    ),
+    Row(
         "build",
         "compile and build kanban(5)",
         partial(ours.build_kanban, 5),
@@ -128,9 +140,8 @@ ROWS = [
         "build-kanban",
         "kanban(5) as a `Model`, 2,546,432 states",
         partial(ours.build_kanban_model, 5),
-        [Peer("Storm", partial(peers.storm_build_kanban, 5), None)],
+        [Peer("Storm", partial(peers.storm_build_kanban, 5), None, BUILDING)],
         lambda states, _: np.abs(states - 2_546_432),
-        group=("building", 5),
     ),
     Row(
         "expect",
@@ -178,4 +189,5 @@ ROWS = [
         [Peer("budget: importing SciPy", SPARSE_IMPORT, 1 / 1.3)],
         repeats=21,
     ),
+    *new_process.ROWS,
 ]

@@ -7,9 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 import markov
+from benchmarks import first_release
 from benchmarks.harness import Answer, Call, Outcome, Peer, Prepared, Row
 
-_TARGET = 5  # For the geometric mean of each group. A single row only shows its ratio.
+BUILDING, SOLVING, TRANSIENTS = ("building", 5), ("solving", 5), ("long transients, against version 0.1", 4)
+_LONG = "below", "repairs", "qos1", "waiting", "polled", "change", "network"  # Bounded in time, and over a second.
 _STORM_PRECISION = 1e-5  # Ten times its default, relative.
 
 
@@ -34,6 +36,7 @@ CASES = {
         {
             "premium": 'S=? [ "premium" ]',
             "below": 'R{"time_not_min"}=? [ C<=2000 ]',
+            "repairs": 'R{"num_repairs"}=? [ C<=2000 ]',
             "qos1": 'P=? [ F<=2000 !"minimum" ]',
         },
     ),
@@ -55,8 +58,13 @@ CASES = {
         {"network": "P=? [ F<=1000 sc=c & sm=c & ph=2 ]", "second": "P=? [ sm=c U<=0.2 sm<c ]"},
     ),
     "crowds": Case("crowds.prism", {"TotalRuns": 5, "CrowdSize": 15}, 592_060, {"positive": "P=? [ F observe0>1 ]"}),
+    "herman": Case("herman.13.prism", {}, 8192, {"steps": 'filter(max, R=? [ F "stable" ], "init")'}),
     "nand": Case("nand.prism", {"N": 40, "K": 1}, 1_004_862, {"reliable": "P=? [ F s=4 & z/N<0.1 ]"}),
 }
+
+
+def chain_of(folder: Path, name: str) -> markov.CTMC:
+    return markov.read_model(folder / CASES[name].file, CASES[name].constants).chain()
 
 
 def _build(path: Path, case: Case) -> Call:
@@ -83,43 +91,45 @@ def _solve(path: Path, case: Case, question: str) -> Call:
 def _storm_solve(path: Path, case: Case, question: str) -> Call:
     import stormpy
 
+    is_greatest = question.startswith("filter(max, ")  # stormpy leaves a filter to its caller.
+    question = question.split(", ")[1] if is_greatest else question
     program = stormpy.parse_prism_program(path, prism_compatibility=True, simplify=False)
     program, (formula,) = stormpy.instantiate_constants(
         program, case.constants, stormpy.parse_properties(question, program)
     )
     model = stormpy.build_model(program, [formula, formula])  # For a lone formula it would cut the chain short.
+    if is_greatest:
+        return lambda: stormpy.model_checking(model, formula).max
     return lambda: stormpy.model_checking(model, formula, only_initial_states=True)[0].value
 
 
-def _from_storm(answer: Answer, outcomes: dict[str, Outcome]) -> Answer:
-    return abs(answer / outcomes["Storm"].answer - 1) if "Storm" in outcomes else np.nan
+def _from_peer(answer: Answer, outcomes: dict[str, Outcome]) -> Answer:
+    """Relative to the first that answered."""
+    others = [outcome.answer for name, outcome in outcomes.items() if name != "ours" and outcome.finished]
+    return abs(answer / others[0] - 1) if others else np.nan
 
 
 def rows(folder: Path) -> list[Row]:
-    found = []
+    building, solving = [], []
     for name, case in CASES.items():
-        given, size = (folder / case.file, case), f"{name}, {case.states:,} states"
+        given = folder / case.file, case
         if case.states >= 100_000:
-            found.append(
+            building.append(
                 Row(
                     f"build-{name}",
-                    f"file to chain: {size}",
+                    f"file to chain: {name}, {case.states:,} states",
                     partial(_build, *given),
-                    [Peer("Storm", partial(_storm_build, *given), None)],
+                    [Peer("Storm", partial(_storm_build, *given), None, BUILDING)],
                     lambda states, _, expected=case.states: abs(states - expected),
-                    group=("building", _TARGET),
                 )
             )
-        found += [
-            Row(
-                f"solve-{name}-{key}",
-                f"`{question}`",
-                partial(_solve, *given, question),
-                [Peer("Storm", partial(_storm_solve, *given, question), None)],
-                _from_storm,
-                allowed=_STORM_PRECISION,
-                group=("solving", _TARGET),
+        for key, question in case.questions.items():
+            peers = [Peer("Storm", partial(_storm_solve, *given, question), None, SOLVING)]
+            if key in _LONG:
+                first = partial(first_release.time_bounded, partial(chain_of, folder, name), question)
+                peers.append(Peer(first_release.NAME, first, None, TRANSIENTS))
+            ours = partial(_solve, *given, question)
+            solving.append(
+                Row(f"solve-{name}-{key}", f"`{question}`", ours, peers, _from_peer, allowed=_STORM_PRECISION)
             )
-            for key, question in case.questions.items()
-        ]
-    return sorted(found, key=lambda row: row.group)
+    return building + solving

@@ -1,5 +1,7 @@
 """The models, as anonymous matrices, with the measure that is read off each and its reference answer."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
@@ -83,6 +85,14 @@ def tight_stationary(name: str) -> np.ndarray:
     """The closed form, or else a method that `auto` does not choose for this model, at a tight tolerance."""
     known = workload(name).stationary
     return np.asarray(markov.CTMC(workload(name).matrix).stationary("multilevel", 1e-12)) if known is None else known
+
+
+def sir() -> markov.CTMC:
+    epidemic = markov.Model()
+    s, i = epidemic.variable("S", 0, 1000, start=999), epidemic.variable("I", 0, 1000, start=1)
+    epidemic.event("infect", rate=0.3 * s * i / 1000, change={s: -1, i: +1})
+    epidemic.event("recover", rate=0.1 * i, change={i: -1})
+    return epidemic.chain()
 
 
 def kanban_model(cards: int) -> markov.Model:

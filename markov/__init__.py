@@ -1,5 +1,8 @@
 """Markov chains in discrete and continuous time, on sparse matrices with labelled states."""
 
+from importlib import import_module
+from typing import TYPE_CHECKING
+
 from markov import gallery, pickles  # noqa: F401 (importing pickles registers the classes)
 from markov.analysis.absorption import Absorption
 from markov.analysis.phase_type import PhaseType
@@ -26,14 +29,36 @@ from markov.fit.ctmc import CTMCFit, fit_ctmc
 from markov.fit.dtmc import fit_dtmc
 from markov.fit.hypothesis_tests import HypothesisTest, homogeneity_test, markov_property_test
 from markov.fit.result import Fit
-from markov.io.dispatch import read, write
-from markov.io.prism_language import read_model
-from markov.model.model import Model
-from markov.model.simulation import ModelPath
 from markov.parameter_sweep import Sweep, SweepError, sweep
 from markov.report import Report
 from markov.results import Distribution, Scalar, StateValues, Table, Trajectory
 from markov.states import States
+
+# Files and models would double the time of importing the package, so they are imported when first used.
+_ON_DEMAND = {
+    "read": "io.dispatch",
+    "write": "io.dispatch",
+    "read_model": "io.prism_language",
+    "Model": "model.model",
+    "ModelPath": "model.simulation",
+}
+
+if TYPE_CHECKING:
+    from markov.io.dispatch import read, write
+    from markov.io.prism_language import read_model
+    from markov.model.model import Model
+    from markov.model.simulation import ModelPath
+else:
+
+    def __getattr__(name: str) -> object:
+        if name not in _ON_DEMAND:
+            raise AttributeError(f"module 'markov' has no attribute {name!r}")
+        globals()[name] = getattr(import_module(f"markov.{_ON_DEMAND[name]}"), name)
+        return globals()[name]
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *_ON_DEMAND})
+
 
 __version__ = "0.2.0.dev0"
 

@@ -1,13 +1,11 @@
 """Pickles that do not depend on where a class is defined, and the paths under which older ones name it.
 
 A pickle of a chain refers to `blank` or `construct` in this module, so both must stay here under those names. The
-class itself is given by a key of `_CLASSES`, and keys never change.
+class itself is given by a key, and keys never change.
 """
 
-import copyreg
 import sys
 from collections.abc import Mapping
-from functools import cached_property, partial
 from types import ModuleType
 
 from markov.analysis.phase_type import PhaseType
@@ -26,13 +24,6 @@ from markov.fit.ctmc import CTMCFit
 from markov.fit.dtmc import DTMCFit
 from markov.fit.hypothesis_tests import HypothesisTest
 from markov.inputs.exact_arithmetic import Arithmetic, ExactWeights
-from markov.io.common.variables import ValuationStates
-from markov.model.definition import Definition, Domain, Event
-from markov.model.dynamics import Dynamics
-from markov.model.infinite import InfiniteModelChain
-from markov.model.model import Model
-from markov.model.states import ModelStates
-from markov.model.time_varying import ChainAt, Factor
 from markov.parameter_sweep import Sweep, SweepError
 from markov.render.markup import Explanation
 from markov.report import Report
@@ -40,48 +31,13 @@ from markov.results import Distribution, Scalar, StateValues, Table, Trajectory
 from markov.results.scalar import StepCount
 from markov.results.state_values import CalculatedValues
 from markov.results.tail import Tail
+from markov.runtime.pickle_names import blank, construct, pickle_by_name
 from markov.solvers.common.m_matrix import MMatrix
 from markov.solvers.linear.select import LinearSolver
 from markov.solvers.transient.problem import Rows
 from markov.states import CountStates, ListedStates, PackedStates, ProductStates, RangeStates
 
-_CLASSES: dict[str, type] = {}
-
-
-def _class(key: str) -> type:
-    if key not in _CLASSES:
-        __import__(key.partition(".")[0])  # A package registers its classes when it is imported.
-    return _CLASSES[key]
-
-
-def blank(key: str, *arguments: object) -> object:
-    """An instance that has not been initialised, for pickle to fill."""
-    kind = _class(key)
-    return kind.__new__(kind, *arguments)
-
-
-def construct(key: str, *arguments: object) -> object:
-    return _class(key)(*arguments)
-
-
-def _without_caches(kind: type, state: Mapping[str, object]) -> dict[str, object]:
-    return {name: value for name, value in state.items() if not isinstance(getattr(kind, name, None), cached_property)}
-
-
-def _reduce(key: str, instance: object) -> tuple[object, ...]:
-    usual = instance.__reduce_ex__(2)
-    assert isinstance(usual, tuple)
-    maker, arguments, state = usual[0], usual[1], usual[2] if len(usual) > 2 else None
-    if isinstance(maker, type):
-        return construct, (next(key for key, kind in _CLASSES.items() if kind is maker), *arguments)
-    return blank, (key, *arguments[1:]), _without_caches(type(instance), state) if isinstance(state, dict) else state
-
-
-def pickle_by_name(package: str, **classes: type) -> None:
-    """Have pickles know each class by its keyword here, and leave out what it has cached."""
-    for name, kind in classes.items():
-        _CLASSES[f"{package}.{name}"] = kind
-        copyreg.pickle(kind, partial(_reduce, f"{package}.{name}"))  # type: ignore[arg-type]
+__all__ = ["blank", "construct", "keep_loading", "pickle_by_name"]
 
 
 def keep_loading(former: Mapping[str, object]) -> None:
@@ -129,11 +85,8 @@ pickle_by_name(
     QuasiBirthDeath=QuasiBirthDeath, RangeStates=RangeStates, Report=Report, Rows=Rows, StateValues=StateValues,
     Table=Table, TimeVaryingCTMC=TimeVaryingCTMC, TimeVaryingDTMC=TimeVaryingDTMC, Trajectory=Trajectory,
     Transitions=Transitions, QuasiStationary=QuasiStationary, SamplePath=SamplePath, Scalar=Scalar,
-    Sweep=Sweep, CalculatedValues=CalculatedValues,
-    ChainAt=ChainAt, Definition=Definition, Domain=Domain, Dynamics=Dynamics, Event=Event, Expression=Expression,
-    Factor=Factor, FlatExpression=FlatExpression, InfiniteModelChain=InfiniteModelChain, Model=Model,
-    ModelStates=ModelStates, NamedRates=NamedRates, StepCount=StepCount, ValuationStates=ValuationStates,
-    Tail=Tail,
+    Sweep=Sweep, CalculatedValues=CalculatedValues, Expression=Expression, FlatExpression=FlatExpression,
+    NamedRates=NamedRates, StepCount=StepCount, Tail=Tail,
 )  # fmt: skip
 
 keep_loading(

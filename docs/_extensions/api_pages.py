@@ -66,7 +66,11 @@ def _object_page(module: ModuleType, name: str) -> Page:
 def _own_names(module: ModuleType) -> list[str]:
     """A name that the package exports too has its one page there."""
     package = import_module(module.__name__.partition(".")[0])
-    return [name for name in module.__all__ if module is package or vars(package).get(name) is not vars(module)[name]]
+    return [
+        name
+        for name in module.__all__
+        if module is package or getattr(package, name, None) is not getattr(module, name)
+    ]
 
 
 def _module_pages(module: ModuleType) -> Iterator[Page]:

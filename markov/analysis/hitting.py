@@ -12,6 +12,7 @@ from typing import cast
 import numpy as np
 
 from markov.analysis.scalars import BY_GRAPH, sum_rounding
+from markov.analysis.transforms import with_two_ends
 from markov.analysis.transient import LIMIT_FRACTION, as_any_time, exact_powers
 from markov.core.chain_data import ChainData
 from markov.errors import InvalidArgumentError
@@ -58,17 +59,19 @@ def _probabilities_within(
         matrix = np.where(stop[:, None], data.numbers(np.diag(stop)), data.exact.dense(diagonal=True))
         values, report = exact_powers(data, data.numbers(target), deadline, matrix.T)
         return values[0], report
-    absorbing = stopped(data, stop)
+    moving, values = data.graph.ancestors(target, barred=avoid) & ~target, target.astype(float)
+    part = with_two_ends(data, moving, values)
+    ends = np.arange(part.size) - (part.size - 2)
 
     def limit() -> tuple[Array, Report]:
-        return hitting_probabilities(absorbing, target, avoid, LIMIT_FRACTION * tol)
+        return hitting_probabilities(part, ends == 0, ends == 1, LIMIT_FRACTION * tol)
 
-    problem = TransientProblem(
-        absorbing.system, absorbing.self_loops, target.astype(float), deadline, tol, backward=True, limit=limit
+    start = (ends == 0).astype(float)
+    rows, report = solve_transient(
+        TransientProblem(part.system, part.self_loops, start, deadline, tol, True, limit=limit)
     )
-    rows, report = solve_transient(problem)
-    possible = data.graph.ancestors(target, barred=avoid)
-    return np.where(target, 1.0, np.clip(rows.values[0], 0, 1) * possible), report
+    values[moving] = np.clip(rows.values[0, :-2], 0, 1)
+    return values, report
 
 
 def hitting_probability(

@@ -8,16 +8,18 @@ theirs; independent CTMCs jump one at a time, so their joint generator is the Kr
 from math import prod
 
 import numpy as np
+from scipy.sparse import csr_array, hstack
 
 from markov.core.chain_data import ChainData
 from markov.core.transitions import Transitions
 from markov.errors import InvalidArgumentError
 from markov.inputs.arguments import as_fraction, as_positive
 from markov.inputs.exact_arithmetic import is_symbolic
+from markov.runtime.csr import compact, submatrix
 from markov.runtime.memory import in_figures, require_room
 from markov.runtime.precision import EPS
-from markov.states import ProductStates
-from markov.typing import Weight
+from markov.states import ProductStates, RangeStates
+from markov.typing import Array, Weight
 
 _SUM_ROUNDING = 4 * EPS  # A rate that is the largest exit rate, summed in another order, must be accepted.
 
@@ -109,3 +111,16 @@ def independent_product(parts: list[ChainData]) -> ChainData:
             joint = _kronecker_sum(joint, joint_size, factor, part.size)
         joint_size *= part.size
     return joint.chain(ProductStates([part.states for part in parts]), discrete, keep_loops=True)
+
+
+def with_two_ends(data: ChainData, moving: Array, values: Array) -> ChainData:
+    """The states of a mask, and two absorbing ones worth 1 and 0. Any other state counts as a mixture of those two.
+
+    This is often far smaller than the chain, and so may suit a solver that factors it.
+    """
+    weights, size = data.system.weights, int(moving.sum()) + 2
+    ends = np.column_stack([(weights @ np.where(moving, 0, share))[moving] for share in (values, 1 - values)])
+    rows = hstack([submatrix(weights, np.flatnonzero(moving)), csr_array(ends)], format="csr")
+    rows.resize(size, size)
+    loops = None if data.self_loops is None else np.append(data.self_loops[moving], [1, 1])
+    return ChainData(RangeStates(size), compact(rows), loops)

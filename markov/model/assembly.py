@@ -10,6 +10,7 @@ import numpy as np
 from scipy.sparse import coo_array, csr_array
 
 from markov.inputs.validate import ROW_TOLERANCE
+from markov.model.columns import transitions_from
 from markov.model.dynamics import Dynamics, Plan, Step
 from markov.model.machine import DONE, FAILED, OUTSIDE, machine_of
 from markov.model.packing import comparable
@@ -23,7 +24,7 @@ from markov.typing import Array
 if TYPE_CHECKING:
     from markov.solvers.common.compact_m_matrix import CompactMMatrix
 
-_PLAIN_STATES = 20_000  # More than the search finds in plain Python.
+_PLAIN_STATES = 100_000  # About the most that the search finds without kernels.
 _ROWS_PER_TASK = 2**14  # A few milliseconds of work, whose entries stay in the cache until they are copied.
 _TASKS_AHEAD = 3  # For each thread, so that none waits while the rows are put away.
 
@@ -51,33 +52,12 @@ def assemble(dynamics: Dynamics, keys: Array) -> Weights | None:
 
 
 def _by_columns(dynamics: Dynamics, keys: Array) -> Weights | None:
-    plan, packing, size = dynamics.plan, dynamics.packing, len(keys)
-    columns = {variable: packing.column(keys, variable) for variable in plan.program.inputs}
-    outputs = plan.program.on_columns(columns, size, dynamics.time)
+    (sources, targets, weights), size = transitions_from(dynamics, keys), len(keys)
 
-    def require(holds: Array, sources: Array) -> None:
+    def require(holds: Array) -> None:
         if not holds.all():
-            dynamics.explain_failure(keys[sources[np.argmin(holds)]])
+            dynamics.explain_failure(keys[np.argmin(holds)])
 
-    def fired(step: Step, sources: Array, targets: Array, weights: Array) -> tuple[Array, Array, Array]:
-        chosen = np.flatnonzero(outputs[step.weight][sources])
-        sources, targets = sources[chosen], targets[chosen]
-        factors = outputs[step.weight][sources]
-        require(np.isfinite(factors) & ((factors > 0) | (not dynamics.is_checked)), sources)
-        for variable, place in step.updates:
-            require(packing.holds(variable, codes := outputs[place][sources].astype(float)), sources)
-            packing.assign(targets, variable, codes)
-        return sources, targets, weights[chosen] * factors
-
-    pieces = [(np.zeros(0, np.intp), keys[:0], np.zeros(0))]
-    with np.errstate(over="ignore"):
-        for enabled, parts in plan.groups:
-            sources = np.flatnonzero(outputs[enabled])
-            found = sources, keys[sources], outputs[0][sources].astype(float)
-            for part in parts:
-                found = _joined([fired(step, *found) for step in part])
-            pieces.append(found)
-    sources, targets, weights = _joined(pieces)
     items, sought = comparable(keys), comparable(targets)
     places = np.minimum(items.searchsorted(sought), size - 1)
     if (items[places] != sought).any():
@@ -87,19 +67,14 @@ def _by_columns(dynamics: Dynamics, keys: Array) -> Weights | None:
     loops = np.bincount(sources[~away], weights[~away], size).astype(float)
     if not dynamics.is_checked:
         return Weights(matrix, loops)
-    totals, everywhere = row_sums(matrix) + loops, np.arange(size)
-    require(np.isfinite(totals), everywhere)
+    totals = row_sums(matrix) + loops
+    require(np.isfinite(totals))
     if not dynamics.definition.discrete:
         return Weights(matrix, loops)
     loops[totals == 0] = totals[totals == 0] = 1
-    require(abs(totals - 1) <= ROW_TOLERANCE, everywhere)
+    require(abs(totals - 1) <= ROW_TOLERANCE)
     totals[abs(totals - 1) <= EPS] = 1  # Leave the probabilities as typed when only the addition rounded.
     return Weights(scale_rows(matrix, 1 / totals), loops / totals)
-
-
-def _joined(pieces: list[tuple[Array, Array, Array]]) -> tuple[Array, Array, Array]:
-    sources, targets, weights = map(np.concatenate, zip(*pieces, strict=True))
-    return sources, targets, weights
 
 
 def _by_target(dynamics: Dynamics, key: Array) -> Plan:
@@ -131,7 +106,7 @@ class _Rows:
         self._dynamics, self._keys = dynamics, keys
         self._machine = machine_of(dynamics, _by_target(dynamics, keys[len(keys) // 2]))
 
-    def batch(self, begin: int, count: int = _ROWS_PER_TASK) -> _Batch | None:
+    def batch(self, begin: int, count: int) -> _Batch | None:
         """None if a transition leads to none of the keys."""
         from markov.model.kernels import assemble as assemble_rows
 
@@ -160,7 +135,7 @@ class _Rows:
         size, waiting = len(self._keys), deque[Future[_Batch | None]]()
         with ThreadPoolExecutor(thread_count()) as pool, Progress("assembling", size, "states") as progress:
             for begin in range(0, size, _ROWS_PER_TASK):
-                waiting.append(pool.submit(self.batch, begin))
+                waiting.append(pool.submit(self.batch, begin, _ROWS_PER_TASK))
                 if len(waiting) > _TASKS_AHEAD * thread_count():
                     yield waiting.popleft().result()
                 progress.reach(begin)

@@ -10,9 +10,11 @@ from functools import cached_property
 
 from markov.errors import InvalidArgumentError
 from markov.expressions.expression import Expression, all_of, any_of, constant, product, total, where
+from markov.runtime.pickle_names import pickled_by_name
 from markov.typing import Label
 
 
+@pickled_by_name
 @dataclass(frozen=True, eq=False)
 class Domain:
     """A variable, as an integer *code* from `low` to `high`. With `values`, the code is a place in that list."""
@@ -38,6 +40,7 @@ class Domain:
         return self.code if self.values is None or self.is_boolean else Expression("choice", (self.code,), self.values)
 
 
+@pickled_by_name
 @dataclass(frozen=True, eq=False)
 class Event:
     """`updates` has the new code of each variable that changes.
@@ -87,6 +90,7 @@ class Group:
         return all_of(any_of(alternative.weight != 0 for alternative in part) for part in self.parts)
 
 
+@pickled_by_name
 @dataclass(frozen=True, eq=False)
 class Definition:
     """A parameter's value is None if it must be given. `initial`, if any, replaces the variables' own starts.

@@ -22,6 +22,7 @@ from markov.inputs.validate import ROW_TOLERANCE
 from markov.model.definition import Alternative, Definition, Event, Group
 from markov.model.packing import UNBOUNDED_BITS, Packing
 from markov.runtime.memory import require_room
+from markov.runtime.pickle_names import pickled_by_name
 from markov.typing import Array, Label
 
 Codes = tuple[int, ...]
@@ -44,6 +45,7 @@ class Plan:
     groups: list[tuple[int, list[list[Step]]]]
 
 
+@pickled_by_name
 @dataclass(frozen=True, eq=False)
 class Dynamics:
     """With `replaced` groups, such as the derivatives of the model's own, weights may have any sign and any sum."""

@@ -24,6 +24,7 @@ from markov.model.states import ModelStates
 from markov.prism.properties import only_property
 from markov.results import Scalar
 from markov.runtime.csr import submatrix
+from markov.runtime.pickle_names import pickled_by_name
 from markov.typing import Array, Label
 
 _PLAIN_STATES = 8192  # Plain Python expands about so many in the time that loading the kernels takes.
@@ -86,6 +87,7 @@ class ModelProjection(Projection):
         return positions[sorting_order(self.states.keys[positions])]
 
 
+@pickled_by_name
 class InfiniteModelChain(InfiniteCTMC):
     def __init__(self, dynamics: Dynamics, max_states: int) -> None:
         self.dynamics = dynamics = replace(dynamics, exact=False)

@@ -36,6 +36,7 @@ from markov.model.infinite import InfiniteModelChain
 from markov.model.simulation import ModelPath, simulate
 from markov.model.time_varying import time_varying_chain
 from markov.runtime.docstrings import documented_with
+from markov.runtime.pickle_names import pickled_by_name
 from markov.typing import ByLabel, Count, Label, Seed, Time, Weight
 
 _MOST_FINITE_STATES = 2**31 - 2  # Positions have 32 bits. Memory is the real limit, and is checked on the way.
@@ -54,6 +55,7 @@ documented = documented_with(
 )
 
 
+@pickled_by_name
 @documented
 class Model:
     """A Markov chain described by its variables and by the events that change them.

@@ -1,21 +1,24 @@
-"""Finding the states that a model reaches: in plain Python while they are few, and compiled beyond that."""
+"""Finding the states that a model reaches: in Python and NumPy while they are few, and compiled beyond that."""
 
 import sys
+from collections import deque
 
 import numpy as np
 
 from markov.core.transitions import Transitions
 from markov.errors import TooLargeError
+from markov.model.columns import transitions_from
 from markov.model.dynamics import Dynamics
 from markov.model.machine import DONE, FAILED, NEEDS_ROOM, machine_of
-from markov.model.packing import in_order, sorting_order
+from markov.model.packing import comparable, in_order, sorting_order
 from markov.runtime.memory import require_room
 from markov.runtime.progress import Progress
 from markov.solvers.common.m_matrix import COMPILED_STATES
 from markov.typing import Array
 
 # Instructions and transitions that plain Python gets through in about the time that loading the kernels takes.
-_PLAIN_WORK = 600_000
+_PLAIN_WORK = 500_000
+_FEWEST_IN_COLUMNS, _MOST_TRANSITIONS_IN_COLUMNS = 12, 2**17  # Rough: of the states that NumPy takes at once.
 _STATES_BETWEEN_PAUSES = 2**18  # A fraction of a second, so that Ctrl-C and the progress bar get their turn.
 _LARGE_TABLE = 2**20  # Of pages. From here it only doubles, since its memory counts for more than filling it again.
 _FIRST_TRANSITIONS = 4096  # Of a block of states. This grows if a block has more.
@@ -31,21 +34,29 @@ def _too_many(most: int) -> TooLargeError:
 
 def reachable(dynamics: Dynamics, most: int) -> Array:
     """The sorted keys of the states that the initial ones lead to."""
-    found = list(map(tuple, dynamics.initial.tolist()))
-    seen, work, cost = set(found), 0, len(dynamics.plan.program.instructions) + len(dynamics.plan.groups)
-    budget = _PLAIN_WORK // 100 if kernels_are_loaded() else _PLAIN_WORK
-    for codes in found:
-        transitions = dynamics.transitions(codes)
-        for target, _ in transitions:
+    waiting = deque(map(tuple, dynamics.initial.tolist()))
+    seen, work, cost = set(waiting), 0, len(dynamics.plan.program.instructions) + len(dynamics.plan.groups)
+    budget, fan_out = _PLAIN_WORK // 100 if kernels_are_loaded() else _PLAIN_WORK, 1
+    while waiting:
+        if len(waiting) < _FEWEST_IN_COLUMNS or dynamics.exact or len(seen) <= COMPILED_STATES:
+            targets = [target for target, _ in dynamics.transitions(waiting.popleft())]
+            work, fan_out = work + cost + 8 * len(targets), max(fan_out, len(targets))
+        else:
+            batch = [waiting.popleft() for _ in range(min(len(waiting), 1 + _MOST_TRANSITIONS_IN_COLUMNS // fan_out))]
+            _, keys, weights = transitions_from(dynamics, dynamics.keys(batch))
+            keys = keys[np.unique(comparable(keys), return_index=True)[1]]
+            columns = (dynamics.packing.column(keys, variable).tolist() for variable in range(len(dynamics.bounds)))
+            targets = list(zip(*columns, strict=True))
+            work += _FEWEST_IN_COLUMNS * cost + len(weights) // 4 + len(targets) + 2 * len(batch)
+        for target in targets:
             if target not in seen:
                 seen.add(target)
-                found.append(target)
-        work += cost + 8 * len(transitions)
-        if len(found) > most:
+                waiting.append(target)
+        if len(seen) > most:
             raise _too_many(most)
-        if work > budget and not dynamics.exact and (len(found) > COMPILED_STATES or kernels_are_loaded()):
+        if work > budget and not dynamics.exact and (len(seen) > COMPILED_STATES or kernels_are_loaded()):
             return _compiled(dynamics, most)
-    return in_order(dynamics.keys(found))
+    return in_order(dynamics.keys(list(seen)))
 
 
 def _scratch(transitions: int, width: int) -> tuple[Array, Array]:

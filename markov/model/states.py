@@ -18,6 +18,7 @@ from markov.model.dynamics import Dynamics
 from markov.model.packing import comparable, sorting_order
 from markov.model.parameter_derivatives import reward_derivative, weight_derivatives
 from markov.model.reward_matrices import reward_matrix
+from markov.runtime.pickle_names import pickled_by_name
 from markov.states import States
 from markov.typing import Array, Label
 
@@ -48,6 +49,7 @@ class _Computed(Mapping[str, _Value], Generic[_Value]):
         return len(self._names)
 
 
+@pickled_by_name
 class ModelStates(ExpressionStates):
     """Without `has_events`, they belong to a chain derived from the model's, whose transitions are not its events."""
 

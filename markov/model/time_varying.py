@@ -23,6 +23,7 @@ from markov.model.dynamics import Dynamics
 from markov.model.finite import chain_of
 from markov.model.search import reachable
 from markov.model.states import ModelStates
+from markov.runtime.pickle_names import pickled_by_name
 
 # Where a weight is not separable, the states are those reached at any of these times, or at a jump.
 _SAMPLE_TIMES = (*range(12), *np.geomspace(1e-4, 1e7, 36).tolist())
@@ -91,6 +92,7 @@ def _ever_enabled(each: Alternative, times: list[float]) -> Alternative:
     return replace(each, weight=where(any_of(_at_time(each.weight, time) != 0 for time in times), 1, 0))
 
 
+@pickled_by_name
 @dataclass(frozen=True)
 class Factor:
     """An expression of the time alone, as a function."""
@@ -142,6 +144,7 @@ def _terms(states: ModelStates) -> list[tuple[Factor, CTMC]] | None:
     return terms
 
 
+@pickled_by_name
 @dataclass(frozen=True)
 class ChainAt:
     """The chain at one time. Given the `jumps` between which it is constant, the latest one is kept."""

@@ -38,9 +38,26 @@ print([m for m in ("numba", "matplotlib", "pandas", "sympy", "networkx", "scipy.
     assert run(code) == "[]"
 
 
+def test_a_middling_chain_loads_no_kernel_until_that_has_cost_as_much():
+    code = """
+import sys, markov
+line = markov.Model()
+a, b = line.variable("a", 0, 59), line.variable("b", 0, 59)
+for n in a, b:
+    line.event("up", rate=1, when=n < 59, change={n: +1})
+    line.event("down", rate=2, when=n > 0, change={n: -1})
+chain = line.chain()
+chain.transient((0, 0), 50), chain.hitting_time((0, 0)), chain.query("P=? [ a<30 U b=30 ]", start=(25, 25))
+print(round(chain.stationary()[59, 59] * 2**120, 9), "numba" in sys.modules)
+while "numba" not in sys.modules:
+    chain.transient((0, 0), 1000)
+"""
+    assert run(code) == "1.0 False"
+
+
 def test_results_do_not_depend_on_the_number_of_threads():
     code = f"""
-import sys, threading
+import sys, threading, markov.runtime.jit
 sys.path.insert(0, {os.path.dirname(sweep_points.__file__)!r})
 from sweep_points import threaded_stationary, threaded_transient
 workers = set()

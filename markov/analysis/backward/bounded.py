@@ -5,16 +5,15 @@ from dataclasses import replace
 from math import log
 
 import numpy as np
-from scipy.sparse import csr_array, hstack
 
 from markov.analysis.backward.approximation import UNDERFLOW, Approximation, Request
 from markov.analysis.backward.unbounded import long_run_mean
 from markov.analysis.classification import has_limit
+from markov.analysis.transforms import with_two_ends
 from markov.analysis.transient import LIMIT_FRACTION, evolve, exact_powers
 from markov.core.chain_data import ChainData
 from markov.errors import InvalidArgumentError
 from markov.report import Report
-from markov.runtime.csr import compact, submatrix
 from markov.runtime.precision import EPS
 from markov.runtime.progress import Progress
 from markov.solvers.transient.moving_window import follow_the_mass
@@ -24,7 +23,6 @@ from markov.solvers.transient.select import solve_transient, suits_windows
 from markov.solvers.transient.stepping import Stepper
 from markov.solvers.transient.uniformization import is_worth_compiling, max_steps, uniformize
 from markov.solvers.transient.weighted_sums import WeightedSums
-from markov.states import RangeStates
 from markov.typing import Array
 
 _MARGIN = 1e4  # Four more digits lengthen a Poisson window by a deviation or so.
@@ -107,7 +105,7 @@ def at_time(
         moving = data.graph.descendants(request.mask(data.size) & ~stop, barred=stop)
         if not (moving & positive & request.mask(data.size)).any():
             return replace(start, positive=positive)
-        part = _with_two_ends(data, moving, values)
+        part = with_two_ends(data, moving, values)
         inner = replace(request, rows=np.flatnonzero(request.mask(data.size)[moving]))
         ends = np.append(values[moving], [1, 0])
         found = _carried(part, ends, np.append(positive[moving], [True, False]), time, total, inner)
@@ -116,19 +114,6 @@ def at_time(
     growth = time if total else 1
     scale = largest * growth
     return replace(found, values=found.values * positive * scale, absolute=found.absolute * scale).after(start, growth)
-
-
-def _with_two_ends(data: ChainData, moving: Array, values: Array) -> ChainData:
-    """The states of a mask, and two absorbing ones worth 1 and 0. Any other state counts as a mixture of those two.
-
-    This is often far smaller than the chain, and so may suit a solver that factors it.
-    """
-    weights, size = data.system.weights, int(moving.sum()) + 2
-    ends = np.column_stack([(weights @ np.where(moving, 0, share))[moving] for share in (values, 1 - values)])
-    rows = hstack([submatrix(weights, np.flatnonzero(moving)), csr_array(ends)], format="csr")
-    rows.resize(size, size)
-    loops = None if data.self_loops is None else np.append(data.self_loops[moving], [1, 1])
-    return ChainData(RangeStates(size), compact(rows), loops)
 
 
 def _carried(

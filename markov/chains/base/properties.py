@@ -3,8 +3,6 @@
 from markov.chains.base.construction import TOL, ChainBase
 from markov.chains.base.docstrings import documented
 from markov.inputs.arguments import as_tolerance
-from markov.prism.checker import check
-from markov.prism.properties import only_property
 from markov.results import Scalar
 from markov.typing import Label
 
@@ -51,5 +49,8 @@ class PropertyMethods(ChainBase):
         >>> weather.query('S>0.8 [ "sun" ]')
         True
         """
+        from markov.prism.checker import check  # Few programs need the parser, and it is slow to import.
+        from markov.prism.properties import only_property
+
         data, tol = self._data, as_tolerance(tol)
         return check(data, only_property(text, data.states, data.discrete), start, tol)

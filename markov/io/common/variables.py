@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from markov.model.states import ModelStates
+from markov.runtime.pickle_names import pickled_by_name
 from markov.states import PackedStates, ProductStates, RangeStates, States
 from markov.typing import Array, Label
 
@@ -24,6 +25,7 @@ def narrowed(codes: Array) -> Array:
     return codes.astype(np.min_scalar_type(min(int(codes.min()), -int(codes.max()) - 1)), copy=False)
 
 
+@pickled_by_name
 class ValuationStates(States):
     """Tuples of the variables' values, or the values of the only one, made on demand from a row of `codes` each."""
 

@@ -26,7 +26,7 @@ class CompactMMatrix(MMatrix):
         return MMatrix, (self.weights,)
 
     @cached_property
-    def weights(self) -> csr_array:  # type: ignore[override]
+    def weights(self) -> csr_array:
         return self.tiled(True).to_csr()
 
     @cached_property

@@ -37,7 +37,7 @@ class TiledMatrix:
         """With a column of floats. The rows begin at a multiple of LANES."""
         begin, end, _ = rows.indices(self.size)
         out = np.empty(end - begin + LANES)
-        tile_products(self.tiles, np.require(x, float, "CW"), out, begin, end)
+        tile_products(self.tiles, np.require(x, float, ["C", "W"]), out, begin, end)
         return out[: end - begin]
 
     def rows(self, chosen: Array) -> csr_array:

@@ -13,8 +13,11 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, dijkstra
 
 from markov.runtime.csr import row_indices
+from markov.runtime.loading import kernels_are_loaded
 from markov.solvers.common.m_matrix import MMatrix
 from markov.typing import Array
+
+_SEARCHED_TRANSITIONS = 10**6  # Rough: from here two compiled searches are much quicker than finding the components.
 
 
 def _is_irreducible(system: MMatrix) -> bool:
@@ -47,7 +50,8 @@ class Components:
 
     def __init__(self, system: MMatrix, loops: Array) -> None:
         self._system, self._loops = system, loops
-        if system.is_compact and _is_irreducible(system):
+        is_large = system.is_compact or (system.transitions > _SEARCHED_TRANSITIONS and kernels_are_loaded())
+        if is_large and _is_irreducible(system):
             self.count, self.class_of = 1, np.zeros(system.size, np.int32)
         else:
             self.count, self.class_of = connected_components(self._graph, connection="strong")

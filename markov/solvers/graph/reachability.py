@@ -5,16 +5,22 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order
 
 from markov.runtime.csr import kernel_arrays, row_indices
+from markov.runtime.loading import kernels_pay
 from markov.typing import Array
 
-# Rough: a chain beyond both is solved by kernels anyway, and its search in SciPy is mostly copying.
+# Rough: beyond both, the search in SciPy is mostly copying.
 _COMPILED_STATES, _COMPILED_TRANSITIONS = 5000, 200_000
+_SECONDS_PER_TRANSITION = 4e-8
 
 
 def reach(graph: csr_array, sources: Array, barred: Array | None = None) -> Array:
     """The mask of states that paths from the `sources` mask lead to without entering a barred state."""
     size = graph.shape[0]
-    if size > _COMPILED_STATES and graph.nnz > _COMPILED_TRANSITIONS:
+    if (
+        size > _COMPILED_STATES
+        and graph.nnz > _COMPILED_TRANSITIONS
+        and kernels_pay(_SECONDS_PER_TRANSITION * graph.nnz)
+    ):
         from markov.solvers.kernels import graph_search
 
         barred = np.zeros(size, bool) if barred is None else barred

@@ -5,10 +5,35 @@ from heapq import heappop, heappush
 import numpy as np
 
 from markov.runtime.jit import kernel
-from markov.solvers.kernels.tiles import Tiles
+from markov.solvers.kernels.graph_search import signed
+from markov.solvers.kernels.tiles import LANES, Tiles
 from markov.typing import Array
 
 _LEAST_SCORE = 1e-300
+
+
+@kernel
+def _offer(target: int, score: float, scores: Array, heap: list[tuple[float, int]]) -> None:
+    if max(score, _LEAST_SCORE) > scores[target]:
+        scores[target] = max(score, _LEAST_SCORE)
+        heappush(heap, (-scores[target], target))
+
+
+@kernel
+def _offer_targets(
+    tiles: Tiles | None, rows: tuple[Array, Array, Array] | None, state: int, time: float, scores: Array,
+    heap: list[tuple[float, int]],
+) -> None:  # fmt: skip
+    if rows is not None:
+        for edge in range(rows[0][state], rows[0][state + 1]):
+            _offer(signed(rows[1][edge]), time * rows[2][edge], scores, heap)
+    if tiles is not None:
+        first, stretches, patterns = tiles
+        tile, lane = state // LANES, state % LANES
+        for k in range(first[tile], first[tile + 1]):
+            weight = patterns[stretches[k, 1], lane]
+            if weight > 0:
+                _offer(signed(stretches[k, 0] + lane), time * weight, scores, heap)
 
 
 @kernel
@@ -24,23 +49,11 @@ def likeliest(
     for seed in seeds:
         scores[seed] = np.inf
 
-    def offer(target: int, score: float) -> None:
-        if max(score, _LEAST_SCORE) > scores[target]:
-            scores[target] = max(score, _LEAST_SCORE)
-            heappush(heap, (-scores[target], np.int64(target)))  # type: ignore[misc]
-
     size = 0
     while size < count and (size < len(seeds) or heap):
         score, state = (-mass[size], seeds[size]) if size < len(seeds) else heappop(heap)
         if size >= len(seeds) and scores[state] == np.inf:
             continue
         found[size], scores[state], size = state, np.inf, size + 1
-        visits = -score / (exit_rates[state] + killing_rate)
-        if tiles is not None:
-            for k in range(tiles.first[state >> 3], tiles.first[(state >> 3) + 1]):
-                if weight := tiles.patterns[tiles.stretches[k, 1], state & 7]:
-                    offer(tiles.stretches[k, 0] + (state & 7), visits * weight)
-        if rows is not None:
-            for edge in range(rows[0][state], rows[0][state + 1]):
-                offer(rows[1][edge], visits * rows[2][edge])
+        _offer_targets(tiles, rows, state, -score / (exit_rates[state] + killing_rate), scores, heap)
     return found[:size]

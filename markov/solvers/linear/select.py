@@ -21,6 +21,7 @@ from markov.report import Report, combined
 from markov.runtime.csr import submatrix
 from markov.solvers.common.fallback import Attempt, first_to_meet
 from markov.solvers.common.m_matrix import MMatrix
+from markov.solvers.direct.checked_lu import CheckedLU, suits_checked_lu
 from markov.solvers.direct.factorize import (
     OUT_OF_RANGE,
     Elimination,
@@ -47,6 +48,8 @@ _LEAST_RELATIVE_LEAK = 1e-200
 _TIGHTENING = 1000
 _TIGHTEST = 2e-14
 
+_MOST_CHECKED_COLUMNS = 8  # Rough: each is refined and checked on its own.
+
 
 class LinearSolver:
     """Eliminates where that is cheap, iterates where it is not, and keeps its work for the next call.
@@ -56,6 +59,10 @@ class LinearSolver:
 
     def __init__(self, system: MMatrix, tol: float) -> None:
         self._system, self._tol = system, tol
+
+    @cached_property
+    def _checked_factors(self) -> CheckedLU | None:
+        return CheckedLU(self._system) if suits_checked_lu(self._system) else None
 
     @cached_property
     def _blocks(self) -> "BlockTriangular | None":
@@ -110,12 +117,28 @@ class LinearSolver:
         return first_to_meet(self._tol, self._attempts_despite_fill(rhs, left=False), OUT_OF_RANGE)
 
     def _attempts(self, rhs: Array, left: bool) -> Iterator[Attempt[Array]]:
-        if self._blocks is not None and (attempt := self._blocks.solve(rhs, left)) is not None:
+        attempt = self._by_checked_factors(rhs, left)
+        if attempt is None and self._blocks is not None:
+            attempt = self._blocks.solve(rhs, left)
+        if attempt is not None:
             yield replace(attempt, report=replace(attempt.report, residual=self._residual(attempt.answer, rhs, left)))
         if self._cheap_factors is not None:
             yield self._by_elimination(self._cheap_factors, rhs, left).because("elimination fills in little")
         else:
             yield from self._attempts_despite_fill(rhs, left)
+
+    def _by_checked_factors(self, rhs: Array, left: bool) -> Attempt[Array] | None:
+        columns, attempts = rhs.reshape(len(rhs), -1).T, []
+        if len(columns) > _MOST_CHECKED_COLUMNS or (factors := self._checked_factors) is None:
+            return None
+        for column in columns:
+            if (attempt := factors.solve(column, left)) is None or attempt.report.error > self._tol:
+                self._checked_factors = None
+                return None
+            attempts.append(attempt)
+        worst = max((attempt.report for attempt in attempts), key=lambda report: report.error)
+        x = np.column_stack([attempt.answer for attempt in attempts]).reshape(rhs.shape)
+        return Attempt(x, worst, all(attempt.entrywise for attempt in attempts)).because("elimination fills in little")
 
     def _attempts_despite_fill(self, rhs: Array, left: bool) -> Iterator[Attempt[Array]]:
         if left:

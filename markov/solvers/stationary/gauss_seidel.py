@@ -8,15 +8,13 @@ References
 W. J. Stewart, Introduction to the Numerical Solution of Markov Chains, chapter 3, on iterative methods.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import count
 
 import numpy as np
-from scipy.sparse import csc_array, csr_array, diags_array, tril, triu
-from scipy.sparse.linalg import splu
+from scipy.linalg import solve_triangular
 
-from markov.runtime.loading import kernels_pay
 from markov.solvers.common.m_matrix import COMPILED_STATES, MMatrix
 from markov.solvers.stationary.anderson import Anderson, LeanAnderson
 from markov.typing import Array
@@ -26,7 +24,6 @@ from markov.typing import Array
 _DAMPING = 0.98
 
 _TILED_STATES = 30_000  # Rough: fewer stay in the cache, where tiles and a lean history save little.
-_PLAIN_SECONDS_PER_TRANSITION = 1e-6  # Rough: some hundreds of sweeps by triangular solves.
 
 # These three are rough. Acceleration and error checks each cost passes over the states, so neither follows every sweep.
 _ANDERSON_DEPTH = 6
@@ -44,13 +41,17 @@ _SWEEPS_PER_TRIAL = 20  # Rough: enough for the residual to tell neighbouring fa
 _STEPS_PER_SEARCH = 4  # A search discards two trials, so searching this often wastes a third of the sweeps.
 
 
+def _is_large(system: MMatrix) -> bool:
+    return system.size > _TILED_STATES or system.is_compact
+
+
 class Sweeper:
-    """Sweeps of its own vector `x`, in place: compiled, or as triangular solves where kernels would not pay."""
+    """Sweeps of its own vector `x`, in place: compiled, or as dense triangular solves when it is small."""
 
     def __init__(self, system: MMatrix) -> None:
-        self._system, self._triangles = system, {}
-        self.is_compiled = sweeps_are_compiled(system)
-        if not self.is_compiled:
+        self.sweep: Callable[[bool, float], None]  # Given whether it goes backward, and omega.
+        if system.size <= COMPILED_STATES and not system.is_compact:
+            self._dense, self._exit_rates = system.incoming.toarray(), system.exit_rates
             self.x, self.sweep = np.empty(system.size), self._solve_triangle
             return
         from markov.solvers.kernels.gauss_seidel import sweep
@@ -60,24 +61,16 @@ class Sweeper:
 
         padded, rates = padded_vectors(1, system.size)[0], system.exit_rates
         self.x = padded[LANES : LANES + system.size]
-        if system.size > _TILED_STATES and (tiled := system.tiled(False)) is not None:
+        if _is_large(system) and (tiled := system.tiled(False)) is not None:
             self.sweep = partial(tile_sweep, tiled.tiles, rates, last_tile(rates, np.inf), padded)
         else:
             self.sweep = partial(sweep, *compressed(system.incoming), 1 / rates, self.x)
 
     def _solve_triangle(self, backward: bool, omega: float) -> None:
-        rates, incoming = self._system.exit_rates, self._system.incoming
-        if (backward, omega) not in self._triangles:
-            new, old = (triu, tril) if backward else (tril, triu)
-            triangle = csc_array(diags_array(rates) - omega * new(incoming))
-            # With nothing to eliminate, these factors are the triangle itself, and solving by them is quick.
-            solve = splu(triangle, "NATURAL", diag_pivot_thresh=0, options={"Equil": False}).solve
-            self._triangles[backward, omega] = (
-                solve,
-                csr_array(omega * old(incoming) + diags_array((1 - omega) * rates)),
-            )
-        solve, from_old_values = self._triangles[backward, omega]
-        self.x[:] = solve(from_old_values @ self.x)
+        from_old_values = np.tril(self._dense) if backward else np.triu(self._dense)
+        triangle = np.diag(self._exit_rates) - omega * (self._dense - from_old_values)
+        rhs = omega * from_old_values @ self.x + (1 - omega) * self._exit_rates * self.x
+        self.x[:] = solve_triangular(triangle, rhs, lower=not backward, check_finite=False)
 
     def there_and_back(self, times: int = 1) -> None:
         """Symmetric sweeps: forward and then backward, so that no ordering runs against the flow."""
@@ -92,14 +85,10 @@ class Sweeper:
         return self.x.copy()
 
 
-def sweeps_are_compiled(system: MMatrix) -> bool:
-    return system.size > COMPILED_STATES and kernels_pay(_PLAIN_SECONDS_PER_TRANSITION * system.transitions)
-
-
 def gauss_seidel(system: MMatrix, x: Array) -> Iterator[tuple[Array, int]]:
     """Symmetric sweeps with Anderson acceleration: the iterates, and the number of sweeps so far."""
     sweeper = Sweeper(system)
-    if system.size > _TILED_STATES and sweeper.is_compiled:
+    if _is_large(system):
         sweeper.x[:] = x
         return _lean(system, sweeper)
     return _accelerated(system, sweeper, x)

@@ -14,6 +14,7 @@ from markov.report import Report
 from markov.runtime.memory import fits
 from markov.solvers.common.fallback import Attempt, first_to_meet
 from markov.solvers.common.m_matrix import COMPILED_STATES, MMatrix
+from markov.solvers.direct.checked_lu import checked_stationary, suits_checked_lu
 from markov.solvers.direct.factorize import OUT_OF_RANGE, TOO_MUCH_FILL, Elimination, sparse_elimination, suits_dense
 from markov.solvers.stationary.birth_death import birth_death_order, solve_birth_death
 from markov.solvers.stationary.error_estimate import Iterates, iterate
@@ -102,7 +103,9 @@ def _auto(system: MMatrix, tol: float) -> Iterator[Attempt[Array]]:
         yield _IterativeSolver(system, tol).run(sweeps).because("the chain is very large")
         if not has_room:
             return
-    if suits_dense(system):
+    if suits_checked_lu(system) and (attempt := checked_stationary(system)) is not None and attempt.report.error <= tol:
+        yield attempt.because("elimination fills in little")
+    elif suits_dense(system):
         reason = f"{system.size:,} states are few enough to eliminate as a dense matrix"
         yield Elimination(system).stationary().because(reason)
     elif (factors := sparse_elimination(system, only_if_cheap=True)) is not None:

@@ -52,11 +52,11 @@ class _Windows:
         from markov.solvers.kernels.best_first import likeliest
 
         system, count = self._problem.system, max(_SMALLEST_WINDOW, int(spread * len(mass.values)))
-        weights = (None, kernel_arrays(system.weights)) if self._tiled is None else (self._tiled.tiles, None)
+        tiles, rows = (None, kernel_arrays(system.weights)) if self._tiled is None else (self._tiled.tiles, None)
         killing_rate = _KILLINGS_PER_LEAP * leaps_per_time
         assert mass.support is not None
         return np.sort(
-            likeliest(*weights, system.exit_rates, killing_rate, mass.support, mass.values, min(count, system.size))
+            likeliest(tiles, rows, system.exit_rates, killing_rate, mass.support, mass.values, min(count, system.size))
         )
 
     def problem(self, window: Array, mass: Rows, times: Array, tol: float) -> TransientProblem:
@@ -107,8 +107,8 @@ class _Answer:
         times = np.zeros(sum(len(piece.values) for piece in pieces))
         values, row = replace(self._problem, times=times).zeros(None if support is None else len(support)), 0
         for piece in pieces:
-            own = slice(None) if piece.support is None else piece.support
-            values[row : row + len(piece.values), own if support is None else support.searchsorted(own)] = piece.values
+            own = piece.support if support is None or piece.support is None else support.searchsorted(piece.support)
+            values[row : row + len(piece.values), slice(None) if own is None else own] = piece.values
             row += len(piece.values)
         return Rows(values, support)
 
@@ -116,7 +116,7 @@ class _Answer:
 def _carried(x: Array, window: Array, allowed: float) -> tuple[Rows, float]:
     """The mass without its smallest entries, up to a total that is allowed, and that total."""
     ordered = np.sort(x)
-    least = ordered[min(np.cumsum(ordered).searchsorted(allowed, "right"), len(x) - 1)]
+    least = ordered[min(int(np.cumsum(ordered).searchsorted(allowed, "right")), len(x) - 1)]
     return Rows(x[x >= least], window[x >= least]), float(x[x < least].sum())
 
 
@@ -129,7 +129,8 @@ def follow_the_mass(
     mass = Rows(problem.start[support := np.flatnonzero(problem.start)], support)
     now, error, spare, widest = 0 * horizon, 0.0, (1 - _BY_TIME) * problem.tol, 0
     rate = 1.0 if problem.discrete else float(system.exit_rates[support].max()) or problem.rate
-    length, spread, has_failed, reports = float(_FIRST_LENGTH), float(_FAIR_SPREAD), False, []
+    length, spread, has_failed = float(_FIRST_LENGTH), float(_FAIR_SPREAD), False
+    reports: list[Report] = []
 
     def concluded(reason: str) -> tuple[Rows, Report]:
         report = combined(reports, error)
@@ -175,8 +176,8 @@ def follow_the_mass(
                 rows, second = solve(replace(leap, averaged=True))
                 values, report = rows.full(len(window) + 1), combined([report, second], max(report.error, second.error))
             answer.add(answer.observed(values[:, :-1], window), now, lengths, count)
+            assert mass.support is not None
             used, support, now, widest = report.error + escaped + dropped, mass.support, end, max(widest, len(window))
-            assert support is not None
             error, spare = error + used, spare + min(by_time - used, 0)
             length *= _CREEPING if has_failed and moved > 1 else _LEAPING
             spread = float(np.clip(len(window) / len(support), _LEAST_SPREAD, _FAIR_SPREAD))

@@ -52,9 +52,9 @@ class Products:
         has_many_sums = problem.reward is None and len(problem.times) > _FEW_SUMS
         self._block, self._row = padded_vectors(_KEPT_FOR_MANY_SUMS if has_many_sums else 2, size), 0
         scale, loops = 1 / problem.rate, problem.self_loops
-        diagonal = (1.0, -scale, system.exit_rates) if loops is None else (0.0, 1.0, np.require(loops, float, "CW"))
+        diagonal = (1.0, -scale, system.exit_rates) if loops is None else (0.0, 1.0, np.require(loops, float, ["C", "W"]))
         self._step_matrix, self._problem = (scale, *diagonal, last_tile(diagonal[2], 0)), problem
-        self._reward = np.empty(0) if problem.reward is None else np.require(problem.reward, float, "CW")
+        self._reward = np.empty(0) if problem.reward is None else np.require(problem.reward, float, ["C", "W"])
 
     def __enter__(self) -> Self:
         return self
@@ -85,9 +85,9 @@ class Products:
             np.zeros((tasks, len(gains), len(matvec.TALLIES))),
             np.zeros(matvec.SPACING * (tasks + 1), np.int64),
         )
-        added = (nothing, nothing) if weights is None or sums is None else (np.ascontiguousarray(weights), sums)
+        weights, sums = (nothing, nothing) if weights is None or sums is None else (np.ascontiguousarray(weights), sums)
         reward = self._reward if is_rewarded else self._reward[:0]
-        steps = matvec.Steps(*self._step_matrix, self._block, self._row, gains, float(floor), reward, *added, tallies)
+        steps = matvec.Steps(*self._step_matrix, self._block, self._row, gains, float(floor), reward, weights, sums, tallies)
 
         def take_part(thread: int) -> None:
             given = *self._matrix, steps, self._edges, self._turns[thread], counters, self._buffers[thread]

@@ -109,7 +109,7 @@ def suits_windows(problem: TransientProblem) -> bool:
     if problem.backward or problem.entrywise or system.size < _WINDOWS_FROM_STATES or problem.times.dtype == object:
         return False
     is_long = problem.steps > (_COMPACT_WINDOWS_FROM_STEPS if system.is_compact else _WINDOWS_FROM_STEPS)
-    return is_long and np.count_nonzero(problem.start) < _CONFINED_START * system.size
+    return is_long and int(np.count_nonzero(problem.start)) < _CONFINED_START * system.size
 
 
 def _auto(problem: TransientProblem) -> Iterator[Attempt[Rows]]:

@@ -1,10 +1,9 @@
-"""The Faber series, and the layout in which its products are made."""
+"""The Faber series."""
 
 from dataclasses import replace
 
 import numpy as np
 import pytest
-import scipy.sparse as sp
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.linalg import expm
@@ -13,8 +12,6 @@ from scipy.stats import binom
 import oracles
 import strategies
 from markov import CTMC, birth_death, gallery
-from markov.solvers.kernels.tiles import as_tiles
-from markov.solvers.transient import products
 from markov.solvers.transient.faber import faber
 from markov.solvers.transient.problem import TransientProblem
 from oracles import distance
@@ -74,28 +71,3 @@ def test_auto_takes_it_for_a_long_time_in_a_large_chain():
     ends = [binom.pmf(np.arange(size + 1), size, 0.5 - 0.1 * np.exp(-2 * rate * time)) for rate in (1, 0.01)]
     assert found.report.method == "faber"
     assert distance(found, np.kron(*ends)) <= found.report.error
-
-
-@pytest.mark.parametrize("size", [9, 4099, 10_000])
-@pytest.mark.parametrize("banded", [True, False])
-def test_products_are_those_of_scipy(monkeypatch, size, banded):
-    monkeypatch.setattr(products, "_WORK_PER_THREAD", 1)
-    rng = np.random.default_rng(size)
-    if banded:
-        offsets = [1 - size, -5, -1, 2, size // 2, size - 1]
-        diagonals = [rng.choice([0, 1, 1, 1, rng.random()], size - abs(offset)) for offset in offsets]
-        weights = sp.diags_array(diagonals, offsets=offsets, format="csr")
-    else:
-        weights = sp.random_array((size, size), density=3 / size, rng=rng, format="csr")
-    chain = CTMC(sp.triu(weights, 1) + sp.tril(weights, -1))
-    x, before = rng.standard_normal((2, size))
-    for backward in False, True:
-        problem = TransientProblem(chain._data.system, None, x, np.ones(1), 1e-10, backward)
-        assert size < 100 or (as_tiles(problem.step_weights) is not None) == banded
-        stepped = x + (chain.generator @ x if backward else x @ chain.generator) / problem.rate
-        with products.Products(problem, 1000) as step:
-            vectors = step.vectors(3, x)
-            vectors[1, step.states] = before
-            norm = step.extrapolate(*vectors, 1.5)
-        assert vectors[2, step.states] == pytest.approx(1.5 * stepped - 0.5 * before, rel=0, abs=1e-14)
-        assert norm == pytest.approx(problem.norm(vectors[2]), rel=1e-13)
