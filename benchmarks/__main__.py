@@ -39,7 +39,7 @@ def _report(row: Row, repeats: int, limit: float, peers: list[str] | None) -> tu
     """Whether our answer is right, and the ratio to each peer."""
     chosen = [peer for peer in row.peers if peers is None or peer.name in peers]
     if peers and first_release.NAME in peers and all(peer.name != first_release.NAME for peer in chosen):
-        chosen.append(first_release.as_peer(row.ours))
+        chosen += first_release.as_peers(row.ours)
     repeats = max(repeats, row.repeats)
     outcomes = {"ours": measure(row.ours, repeats, limit, row.cold)}
     outcomes |= {peer.name: measure(peer.contender, repeats, limit, row.cold, _ENOUGH_SECONDS) for peer in chosen}

@@ -22,9 +22,10 @@ _COMMIT = "bdc1fed"
 _ROOT = Path(__file__).parents[1]
 # Our own workloads are imported again too, so that they use it. They need the type aliases of this version.
 _REPLACED, _KEPT = ("markov", "queues", "benchmarks.ours", "benchmarks.workloads"), "markov.typing"
+_NEWER = "build_kanban_model", "expect", "epidemic", "new_process"
 
 
-def _imported(module: str) -> ModuleType:
+def _imported(module: str, is_cold: bool = False) -> ModuleType:
     folder = _ROOT / "build" / _COMMIT
     if not folder.exists():
         archive = subprocess.check_output(["git", "-C", _ROOT, "archive", _COMMIT, "markov", "queues"])
@@ -34,18 +35,22 @@ def _imported(module: str) -> ModuleType:
         del sys.modules[name]
     sys.path.insert(0, str(folder))
     first = importlib.import_module("markov")
-    first.gallery.kanban(3).transient(first.gallery.kanban(3).states[0], 10)  # Compiles its kernels.
+    if not is_cold:
+        chain = first.gallery.kanban(3)
+        chain.transient(chain.states[0], 10), chain.stationary()  # Compiles its kernels.
     return importlib.import_module(module)
 
 
 def _same_call(name: str, arguments: tuple[object, ...]) -> Call:
-    return getattr(_imported("benchmarks.ours"), name)(*arguments)
+    return getattr(_imported("benchmarks.ours", name == "build_kanban"), name)(*arguments)
 
 
-def as_peer(contender: Contender) -> Peer:
-    """The same function of `benchmarks.ours`."""
+def as_peers(contender: Contender) -> list[Peer]:
+    """The same function of `benchmarks.ours`, if it uses only what that version has."""
     function, arguments = (contender.func, contender.args) if isinstance(contender, partial) else (contender, ())
-    return Peer(NAME, partial(_same_call, function.__name__, arguments), 1)
+    if function.__module__ != "benchmarks.ours" or function.__name__ in _NEWER:
+        return []
+    return [Peer(NAME, partial(_same_call, function.__name__, arguments), 1)]
 
 
 def time_bounded(build: Callable[[], CTMC], text: str) -> Call:

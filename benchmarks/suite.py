@@ -99,7 +99,7 @@ def _storm_solve(path: Path, case: Case, question: str) -> Call:
     )
     model = stormpy.build_model(program, [formula, formula])  # For a lone formula it would cut the chain short.
     if is_greatest:
-        return lambda: stormpy.model_checking(model, formula).max
+        return lambda: stormpy.model_checking(model, formula).get_max()
     return lambda: stormpy.model_checking(model, formula, only_initial_states=True)[0].value
 
 

@@ -78,8 +78,8 @@ class _Sum(MMatrix):
     def exit_rates(self) -> Array:  # type: ignore[override]
         return np.add.reduce([factor * system.exit_rates for factor, system in self._terms])
 
-    def imbalance(self, x: Array) -> Array:
-        return np.add.reduce([factor * system.imbalance(x) for factor, system in self._terms])
+    def imbalance(self, x: Array, states: slice = slice(None)) -> Array:
+        return np.add.reduce([factor * system.imbalance(x)[states] for factor, system in self._terms])
 
 
 @documented

@@ -10,6 +10,7 @@ from markov.analysis.backward.approximation import UNDERFLOW, Approximation, Req
 from markov.core.chain_data import ChainData
 from markov.report import Report
 from markov.runtime.csr import submatrix
+from markov.runtime.precision import EPS
 from markov.solvers.common.m_matrix import MMatrix
 from markov.solvers.direct.exact import exact_stationary
 from markov.solvers.linear.select import LinearSolver
@@ -18,6 +19,7 @@ from markov.typing import Array
 
 # How far below the goal a first solve aims. Refinement gains five digits a round, while a sweep's cost is per digit.
 _LINEAR_MARGIN, _STATIONARY_MARGIN = 1e3, 16
+_ROUNDINGS_PER_TERM = 8  # Rough: below this many for each term of the longest row, only the slow solvers vouch.
 
 
 def _weighted_stationary(system: MMatrix, norms: list[Array], goal: float) -> tuple[Array, Report] | None:
@@ -41,7 +43,10 @@ def earned_within(data: ChainData, inside: Array, rates: Array, request: Request
         values[needed], report = data.solver(needed, request.tol).solve(rhs)
         return Approximation(values, positive, reports=(report,))
     system = MMatrix(submatrix(data.graph.weights, np.flatnonzero(needed)), data.weight_into(~needed)[needed])
-    attempt = request.tightly(lambda tol: LinearSolver(system, tol).accepted_attempt(rhs, left=False), _LINEAR_MARGIN)
+    least = _ROUNDINGS_PER_TERM * EPS * np.diff(system.weights.indptr).max()
+    attempt = request.tightly(
+        lambda tol: LinearSolver(system, tol).accepted_attempt(rhs, left=False), _LINEAR_MARGIN, float(least)
+    )
     values[needed], report = np.maximum(attempt.answer, 0), attempt.report
     if attempt.entrywise or rhs.min() > 0:
         return Approximation(values, positive, report.error, UNDERFLOW, (report,))

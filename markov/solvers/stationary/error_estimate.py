@@ -146,7 +146,7 @@ def _hopeless(history: list[tuple[int, float]], goal: float, max_iterations: int
 
     `history` holds (iterations, least error so far).
     """
-    midway, error_midway = history[len(history) // 2]
+    midway, error_midway = history[(len(history) - 1) // 2]
     now, error_now = history[-1]
     if now < max_iterations / _GRACE or len(history) < 4:
         return False

@@ -104,7 +104,7 @@ class _Series:
             is_rewarded = reward is not None and bool(keeping[:, batch].max() > _NEGLIGIBLE)
             tallies = products.advance(gains[batch], whole[:, batch], sums, is_rewarded=is_rewarded)
             norms[batch], rewards[batch] = np.maximum(tallies.norms, 1), tallies.rewards
-            spare -= visits[-1, batch] @ (norms[batch] - 1)
+            spare -= float(visits[-1, batch] @ (norms[batch] - 1))
             done, self.steps = batch.stop, self.steps + batch.stop - done
             # A tenth more than the allowance keeps rounding itself from failing a series that is nearly positive.
             if not (norms[batch].max() <= _MOST_GROWTH and spare >= -0.1 * length):

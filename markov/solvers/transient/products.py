@@ -52,7 +52,9 @@ class Products:
         has_many_sums = problem.reward is None and len(problem.times) > _FEW_SUMS
         self._block, self._row = padded_vectors(_KEPT_FOR_MANY_SUMS if has_many_sums else 2, size), 0
         scale, loops = 1 / problem.rate, problem.self_loops
-        diagonal = (1.0, -scale, system.exit_rates) if loops is None else (0.0, 1.0, np.require(loops, float, ["C", "W"]))
+        diagonal = (
+            (1.0, -scale, system.exit_rates) if loops is None else (0.0, 1.0, np.require(loops, float, ["C", "W"]))
+        )
         self._step_matrix, self._problem = (scale, *diagonal, last_tile(diagonal[2], 0)), problem
         self._reward = np.empty(0) if problem.reward is None else np.require(problem.reward, float, ["C", "W"])
 
@@ -87,7 +89,9 @@ class Products:
         )
         weights, sums = (nothing, nothing) if weights is None or sums is None else (np.ascontiguousarray(weights), sums)
         reward = self._reward if is_rewarded else self._reward[:0]
-        steps = matvec.Steps(*self._step_matrix, self._block, self._row, gains, float(floor), reward, weights, sums, tallies)
+        steps = matvec.Steps(
+            *self._step_matrix, self._block, self._row, gains, float(floor), reward, weights, sums, tallies
+        )
 
         def take_part(thread: int) -> None:
             given = *self._matrix, steps, self._edges, self._turns[thread], counters, self._buffers[thread]

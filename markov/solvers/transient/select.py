@@ -46,7 +46,7 @@ _FALLBACK_SECONDS = 600  # A second choice that would take longer is not tried: 
 
 _BEST_CASE = 0.02  # Of the price of plain stepping: tiles and the Faber series can together save this much.
 _FABER_FROM_STEPS = 1000  # With fewer, the tails of the weights leave little to save.
-_FABER_FROM_SECONDS = 0.25  # Below this, the proved bound of uniformization is worth more than the time.
+_FABER_FROM_SECONDS = 0.1  # Below this, the proved bound of uniformization is worth more than the time.
 _MOST_FABER_TIMES = 256  # Each time costs a pass over the states at every step of its stretch.
 _CONFINED_COST, _CHEAP_STEP = 10, 0.2  # Beside a step over all the states: a confined one per state, and a cheap one.
 _CHEAP_TOUCHES = 1e7  # States in confined steps: under a tenth of a second, in which a few leaps would be made.
