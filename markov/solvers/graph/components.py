@@ -52,7 +52,8 @@ class Components:
         self._system, self._loops = system, loops
         is_large = system.is_compact or (system.transitions > _SEARCHED_TRANSITIONS and kernels_are_loaded())
         if is_large and _is_irreducible(system):
-            self.count, self.class_of = 1, np.zeros(system.size, np.int32)
+            self.count = 1
+            self.class_of: Array = np.zeros(system.size, np.int32)
         else:
             self.count, self.class_of = connected_components(self._graph, connection="strong")
         self.first = np.zeros(self.count, int)
