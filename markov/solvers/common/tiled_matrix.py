@@ -14,6 +14,7 @@ from markov.solvers.kernels.tiles import LANES, Tiles, aligned
 from markov.typing import Array
 
 _LEAST_FILL = 1.6  # Entries to a stretch. Measured: with fewer, gathering them one by one is faster.
+_MOST_DISTINCT, _LEAST_FILL_UNREPEATED = 0.9, 4  # Rough: a pattern that is not shared takes the bytes of five entries.
 _SAMPLES, _SAMPLED_ROWS = 16, 32 * LANES
 _ROWS_PER_CALL = 2**17  # Some milliseconds, so that Ctrl-C gets its turn and room is set aside a little at a time.
 _ADVICE = "Narrow the ranges, or use simulate()."
@@ -161,4 +162,6 @@ def tiled(matrix: csr_array) -> TiledMatrix | None:
 
 
 def _is_filled(matrix: TiledMatrix) -> bool:
-    return matrix.entries > _LEAST_FILL * len(matrix.tiles.stretches)
+    stretches = len(matrix.tiles.stretches)
+    repeats = len(matrix.tiles.patterns) < _MOST_DISTINCT * stretches
+    return matrix.entries > (_LEAST_FILL if repeats else _LEAST_FILL_UNREPEATED) * stretches

@@ -18,6 +18,7 @@ from markov.typing import Array
 # All of these are rough. A longer block makes fewer calls, but should stay in the cache, and delays an early stop.
 _BLOCK_FLOATS = 2**17
 _MAX_BLOCK_STEPS = 128
+_MANY_TIMES, _MANY_TIMES_FACTOR = 32, 4  # Each time costs a call for every block, so then blocks are longer.
 _CONFINED_FRACTION = 0.1  # A confined step scatters, on one core, so it costs many times as much for each state.
 _SPARE_COLUMNS, _WIDENING = 1024, 1.5  # Room for the support to grow in a block, against the cost of zeroing it.
 
@@ -54,7 +55,8 @@ class Stepper:
             yield from self._threaded(x)
 
     def _block_length(self, width: int) -> int:
-        return min(max(8, min(_MAX_BLOCK_STEPS, _BLOCK_FLOATS // width)), self.remaining)
+        floats = _BLOCK_FLOATS * (_MANY_TIMES_FACTOR if len(self._problem.times) > _MANY_TIMES else 1)
+        return min(max(8, min(_MAX_BLOCK_STEPS, floats // width)), self.remaining)
 
     def _added(self, block: Rows) -> Generator[Latest, None, None]:
         self._sums.add(block, self.done)
