@@ -65,6 +65,8 @@ def of_generator(
     is_small = size <= _DENSE_STATES
     folding = _folding(1 - np.eye(size).ravel()) if is_small else None
 
+    latest: list[Array] = []  # The arrays of a sparse generator, and then its signature.
+
     def entries(time: float) -> Array:
         """All the entries of a small generator, and the signature of a large one."""
         given = generator_at(time)
@@ -79,11 +81,15 @@ def of_generator(
         if is_small:
             return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
         sparse = csr_array(matrix)
+        arrays = sparse.data, sparse.indices, sparse.indptr
+        # Rates often stay the same for long, and comparing is far quicker. A copy, as the user's may change in place.
+        if latest and all(map(np.array_equal, arrays, latest)):
+            return latest[-1]
         sources = row_indices(sparse).astype(np.int64)
         positions = sources * size + sparse.indices
-        return np.bincount(
-            positions % _COLUMNS, sparse.data * (sources != sparse.indices) * _weights(positions), _COLUMNS
-        )
+        terms = sparse.data * (sources != sparse.indices) * _weights(positions)
+        latest[:] = *map(np.copy, arrays), np.bincount(positions % _COLUMNS, terms, _COLUMNS)
+        return latest[-1]
 
     def rows_at(times: list[float]) -> Array:
         rows = np.array([entries(time) for time in times], float).reshape(len(times), -1)

@@ -193,7 +193,8 @@ def as_times(at: object, discrete: bool, name: str = "at") -> tuple[Array, bool]
     valid = np.isfinite(times) & (times >= 0)
     if not valid.all():
         time = times[~valid][0]
-        advice = "For the limit, use long_run(start)." if time == np.inf else "Time starts at 0."
+        limit = "For no deadline, leave it out." if name == "within" else "For the limit, use long_run(start)."
+        advice = limit if time == np.inf else "Time starts at 0."
         raise InvalidArgumentError(f"{name} is {time:g}, but it must be finite and not negative. {advice}")
     if not discrete:
         return times.astype(float), single

@@ -23,7 +23,7 @@ class CompactMMatrix(MMatrix):
         self._most_terms = sum(int(np.diff(each.tiles.first).max()) for each in (weights, self._incoming))
 
     def __reduce__(self) -> tuple[object, ...]:
-        return MMatrix, (self.weights,)
+        return MMatrix, (self.weights if "weights" in vars(self) else self.tiled(True).to_csr(),)
 
     @cached_property
     def weights(self) -> csr_array:

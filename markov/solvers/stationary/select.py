@@ -51,7 +51,7 @@ _ITERATIVE: dict[StationaryMethod, _Method] = {
 }
 # Rough: a chain that needs more sweeps than this is likely to be solved sooner by multilevel aggregation.
 _BRIEF_GAUSS_SEIDEL = replace(_ITERATIVE["gauss-seidel"], max_iterations=400)
-_COMPACT_GAUSS_SEIDEL = replace(_ITERATIVE["gauss-seidel"], max_iterations=1200)  # Unpacking the weights comes first.
+_COMPACT_GAUSS_SEIDEL = replace(_ITERATIVE["gauss-seidel"], max_iterations=2400)  # Anything else takes far more memory.
 _MULTILEVEL_FLOATS_PER_TRANSITION = 10  # Measured: both runs, and the weights both ways round.
 
 METHODS: tuple[StationaryMethod, ...] = ("birth-death", "gth", "direct", *_ITERATIVE)

@@ -127,6 +127,13 @@ def _auto(problem: TransientProblem) -> Iterator[Attempt[Rows]]:
     yield from _on_all_states(problem, rivals)
 
 
+def _for_seconds(seconds: float) -> Patience:
+    from markov.runtime.jit import seconds_loading
+
+    end = perf_counter() - seconds_loading() + seconds
+    return lambda _: perf_counter() - seconds_loading() < end
+
+
 def _is_cheap(touched: float, occupied: int, remaining: int) -> bool:
     return min(touched, occupied * remaining / 2) < _CHEAP_TOUCHES
 
@@ -144,6 +151,12 @@ def _on_all_states(problem: TransientProblem, rivals: "_Rivals") -> Iterator[Att
         if min(stepping, rivals.squaring.seconds) > _IMPLICIT_FROM_SECONDS:
             options = [options[0], *rivals.options]
         cheapest = min(options, key=lambda option: option.seconds)
+        if rivals.is_compiled and cheapest.solver is not plain and cheapest.seconds > _IMPLICIT_FROM_SECONDS:
+            # However many steps there are, a few may reach the limit.
+            rows, report = uniformize(problem, True, _for_seconds(cheapest.seconds / _PRICE_PER_TRIAL))
+            if report.error <= problem.tol:
+                yield Attempt(rows, report)
+            del rows
         options.remove(cheapest)
         yield Attempt(*cheapest.solver(problem)).because(cheapest.reason)
     for option in sorted(options, key=lambda option: (option is not rivals.chosen, option.seconds)):

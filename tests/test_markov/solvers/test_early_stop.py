@@ -72,3 +72,11 @@ def test_a_slow_second_mode_is_not_taken_for_a_steady_state():
     weights = np.array([[0, 1, 0, 0], [2, 0, 1e-12, 0], [0, 1e-12, 0, 1], [0, 0, 2, 0]])
     found = CTMC(weights).transient(0, 10_000, "uniformization")
     assert distance(found, oracles.exponential(weights, 10_000)[0]) <= found.report.error
+
+
+def test_a_time_beyond_any_number_of_steps_still_gets_a_trial_of_stepping():
+    size = 30_000
+    drifting = birth_death([30.0] * size, [1.0] * (size - 1) + [0.0])
+    then = drifting.transient(size - 1000, 1e7)
+    assert then[size] == pytest.approx(1, abs=1e-10)
+    assert "implicit" not in then.report.method
