@@ -4,10 +4,17 @@ An adapter describes a model's states and transitions, asks public questions of 
 answers. For that it needs what is listed here, and no solver. These names are not promised to users.
 """
 
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from markov.chains.finite import CTMC
 from markov.chains.infinite import InfiniteCTMC
 from markov.chains.qbd import QuasiBirthDeath
 from markov.chains.truncation import Truncation, grow
 from markov.errors import require_tolerance, warn
+from markov.expressions.expression import Expression
+from markov.expressions.states import ExpressionStates
 from markov.inputs.arguments import (
     as_array,
     as_choice,
@@ -27,6 +34,7 @@ from markov.inputs.arguments import (
 from markov.inputs.call_order import time_comes_first
 from markov.pickles import keep_loading, pickle_by_name
 from markov.render.markup import Explanation, Plain, counted, written
+from markov.render.plots import axes
 from markov.render.tables import Tabular, TextTable, number
 from markov.report import Report, combined, with_reason
 from markov.results import Distribution, Trajectory
@@ -38,8 +46,11 @@ from markov.runtime.optional_jit import loop
 from markov.runtime.precision import EPS
 from markov.runtime.progress import Progress
 from markov.solvers.transient.problem import Rows
-from markov.states import CountStates, PackedStates, ProductStates
+from markov.states import CountStates, PackedStates, ProductStates, States
 from markov.typing import Array
+
+if TYPE_CHECKING:
+    from markov.model.model import Model
 
 __all__ = [  # noqa: RUF022 (grouped by purpose)
     # Checking arguments, with the engine's messages.
@@ -49,10 +60,12 @@ __all__ = [  # noqa: RUF022 (grouped by purpose)
     # Truncating, and accounting for the error.
     "EPS", "RegularInfiniteCTMC", "RegularQuasiBirthDeath", "Truncation", "combined", "grow", "require_tolerance",
     "with_reason",
+    # Models.
+    "chain_from", "values_in", "without_looking_ahead",
     # Making labelled answers.
     "count_distribution", "count_trajectory", "joint_distribution", "placements", "product_distribution",
     # Showing them.
-    "Explanation", "Plain", "Tabular", "TextTable", "counted", "number", "written",
+    "Explanation", "Plain", "Tabular", "TextTable", "axes", "counted", "number", "written",
     # The machine.
     "Progress", "loop", "optional", "require_room",
     # Docstrings and pickles.
@@ -70,6 +83,25 @@ class RegularQuasiBirthDeath(QuasiBirthDeath):
     """For a rule whose levels are known to repeat, which saves looking."""
 
     _looks_ahead = False
+
+
+def without_looking_ahead(chain: InfiniteCTMC) -> InfiniteCTMC:
+    """The same for a model's chain."""
+    chain._looks_ahead = False
+    return chain
+
+
+def chain_from(model: "Model", rows: Array, most: int) -> tuple[CTMC, Array]:
+    """A model's finite chain from some rows of its variables' values, and the position of each row in it."""
+    from markov.model import many_starts  # Models are slow to import.
+
+    return many_starts.chain_from(model, rows, most)
+
+
+def values_in(states: States, value: Expression | float) -> Array:
+    """An expression's value in each of a model's states."""
+    assert isinstance(states, ExpressionStates)
+    return states.evaluate(value).astype(float) if isinstance(value, Expression) else np.full(len(states), float(value))
 
 
 def count_distribution(probabilities: Array, report: Report) -> Distribution:

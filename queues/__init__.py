@@ -2,7 +2,7 @@
 
 from markov import __version__ as __version__
 from queues import formulas, pickles, statistics  # noqa: F401 (importing pickles registers the classes)
-from queues.distributions import Deterministic, Erlang, Exponential, HyperExponential
+from queues.distributions import Deterministic, Empirical, Erlang, Exponential, HyperExponential, MarkovArrivals
 from queues.errors import NoExactAnswerError
 from queues.measures import Means, Measures, QueueReport
 from queues.networks.bcmp_closed import Curve
@@ -10,12 +10,14 @@ from queues.networks.bounds import Bounds
 from queues.networks.measures import NetworkMeasures
 from queues.networks.network import ClosedNetwork, MixedNetwork, OpenNetwork
 from queues.networks.station import Station
+from queues.planning import Plan
 from queues.replication import Estimates, replicate
 from queues.schedule import Schedule
 from queues.simulation.poisson_process import PoissonProcess
 from queues.simulation.records import ObservedTimes, Records
 from queues.simulation.runs import Run
 from queues.simulation.scheduler import Event, EventState, Scheduler
+from queues.single.day.measures import IntervalMeasures
 from queues.single.from_kendall import kendall
 from queues.single.queue import Queue
 from queues.single.simulate import replay
@@ -27,6 +29,7 @@ __all__ = [
     "ClosedNetwork",
     "Curve",
     "Deterministic",
+    "Empirical",
     "Erlang",
     "Estimate",
     "Estimates",
@@ -34,6 +37,8 @@ __all__ = [
     "EventState",
     "Exponential",
     "HyperExponential",
+    "IntervalMeasures",
+    "MarkovArrivals",
     "Means",
     "Measures",
     "MixedNetwork",
@@ -41,6 +46,7 @@ __all__ = [
     "NoExactAnswerError",
     "ObservedTimes",
     "OpenNetwork",
+    "Plan",
     "PoissonProcess",
     "Queue",
     "QueueReport",

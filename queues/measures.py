@@ -21,7 +21,7 @@ import numpy as np
 
 from markov import Distribution, Report, Scalar
 from markov.adapter import Tabular, TextTable, as_nonnegative, documented_with, number
-from markov.typing import Array, Time
+from markov.typing import Array, Label, Time
 from queues.errors import NoExactAnswerError
 from queues.typing import TimeDistribution
 
@@ -163,8 +163,8 @@ class Measures(Means):
     $arrival_probabilities
     report : QueueReport
         How the measures were computed, and their error.
-    _in_system, _time : callable
-        Internal: what computes the distributions.
+    _in_system, _time, _classes, _orbit : object
+        Internal: what gives the distributions, `by_class` and `mean_in_orbit`.
 
     Examples
     --------
@@ -180,10 +180,35 @@ class Measures(Means):
     report: QueueReport
     _in_system: Callable[[], Distribution] = field(compare=False)
     _time: Callable[[bool], TimeDistribution] = field(compare=False)  # Its argument: whether service is included.
+    _classes: Callable[[], dict[Label, Measures]] | None = field(default=None, kw_only=True, compare=False)
+    _orbit: float | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         if not isnan(self.report.error):
-            vars(self).update({name: Scalar(value, self.report) for name, value in self.to_dict().items()})
+            vars(self).update({name: Scalar(value, self.report) for name, value in Means.to_dict(self).items()})
+
+    def to_dict(self) -> dict[str, float]:
+        """The measures that are plain numbers.
+
+        Returns
+        -------
+        dict
+            Each one's value, by the name of its attribute. `mean_in_orbit` is there only with retrials.
+        """
+        return super().to_dict() | ({} if self._orbit is None else {"mean_in_orbit": float(self._orbit)})
+
+    @property
+    def mean_in_orbit(self) -> float:
+        """The time average of the number who will retry. They count in `mean_in_queue` and `mean_in_system` too."""
+        return float(self._orbit or 0) if isnan(self.report.error) else Scalar(self._orbit or 0.0, self.report)
+
+    @cached_property
+    def by_class(self) -> dict[Label, Measures]:
+        """Each class's `Measures`, by its name. It is empty if there are no classes.
+
+        A class's probabilities are fractions of its own arrivals, and its utilization is its part of the whole.
+        """
+        return {} if self._classes is None else self._classes()
 
     @cached_property
     def in_system(self) -> Distribution:
@@ -199,7 +224,7 @@ class Measures(Means):
         """The distribution of an admitted customer's waiting time.
 
         It has ``mean``, ``var``, ``cdf``, ``sf`` and ``ppf``, as a frozen SciPy distribution does. Where only the
-        mean is known, as under disciplines other than FIFO, this raises `NoExactAnswerError`.
+        mean is known, as under LIFO, this raises `NoExactAnswerError`. Interruptions count as waiting.
         """
         return self._time(False)
 
@@ -275,6 +300,32 @@ class Numbers(TypedDict):
     abandonment_probability: float
 
 
+def numbers_from_flows(
+    in_queue: float, in_service: float, utilization: float, admitted: float, lost: float, delayed: float,
+    abandoned: float, mean_service: float | np.floating,
+) -> Numbers:  # fmt: skip
+    """From the mean numbers, and the rates at which customers are admitted, are lost, have to wait and abandon."""
+    in_system = in_queue + in_service
+    if admitted:  # Little's law.
+        response_time, waiting_time = in_system / admitted, in_queue / admitted
+    elif in_system:  # Those present never leave.
+        response_time, waiting_time = inf, inf
+    else:  # The limit in light traffic.
+        response_time, waiting_time = float(mean_service), 0.0
+    everyone = (admitted + lost) or inf  # With no arrivals, each fraction of them is 0.
+    return Numbers(
+        mean_in_system=float(in_system),
+        mean_in_queue=float(in_queue),
+        mean_response_time=float(response_time),
+        mean_waiting_time=float(waiting_time),
+        utilization=float(utilization),
+        throughput=float(admitted - abandoned),
+        blocking_probability=float(lost / everyone),
+        waiting_probability=float(delayed / everyone),
+        abandonment_probability=float(abandoned / everyone),
+    )
+
+
 @dataclass
 class Census:
     """A steady state, reduced to what the measures need. The arrays have one entry per state.
@@ -302,24 +353,6 @@ class Census:
         busy = np.minimum(self.counts, servers)
         in_service = float(self.probabilities @ busy)
         in_queue = float(self.probabilities @ (self.counts - busy) + self.excess)
-        in_system = in_service + in_queue
-        admitted, lost = float(self.admitted.sum()), float(self.lost.sum())
+        flows = float(self.admitted.sum()), float(self.lost.sum()), float(self.admitted[self.counts >= servers].sum())
         abandoned = abandonment_rate * in_queue if abandonment_rate else 0.0
-        offered = (admitted + lost) or inf  # With no arrivals, each fraction of them is 0.
-        if admitted:  # Little's law.
-            response_time, waiting_time = in_system / admitted, in_queue / admitted
-        elif in_system:  # Those present never leave.
-            response_time, waiting_time = inf, inf
-        else:  # The limit in light traffic.
-            response_time, waiting_time = float(mean_service), 0.0
-        return Numbers(
-            mean_in_system=in_system,
-            mean_in_queue=in_queue,
-            mean_response_time=response_time,
-            mean_waiting_time=waiting_time,
-            utilization=in_service / servers,
-            throughput=admitted - abandoned,
-            blocking_probability=lost / offered,
-            waiting_probability=float(self.admitted[self.counts >= servers].sum()) / offered,
-            abandonment_probability=abandoned / offered,
-        )
+        return numbers_from_flows(in_queue, in_service, in_service / servers, *flows, abandoned, mean_service)

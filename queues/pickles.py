@@ -7,7 +7,7 @@ import numpy as np
 from markov import Distribution
 from markov.adapter import count_distribution, keep_loading, pickle_by_name
 from markov.typing import Array
-from queues.distributions import Deterministic, Erlang, Exponential, HyperExponential, Phases
+from queues.distributions import Deterministic, Empirical, Erlang, Exponential, HyperExponential, MarkovArrivals, Phases
 from queues.distributions.general import ContinuousTime, DiscreteTime
 from queues.networks.bcmp import OnlyMeans
 from queues.networks.bcmp_closed import ClosedProductForm, Curve, time_per_visit
@@ -22,9 +22,10 @@ from queues.schedule import Schedule
 from queues.simulation import world
 from queues.simulation.poisson_process import PoissonProcess, combined_rate
 from queues.simulation.records import ObservedTimes, VisitLog
+from queues.single.counted import CustomerTimes, solve
 from queues.single.phase_type.state_space import State
 from queues.single.queue import Queue
-from queues.single.steady_state import CustomerTimes, solve, steady_state
+from queues.single.steady_state import steady_state
 from queues.spec import QueueSpec
 from queues.typing import TimeDistribution
 
@@ -98,7 +99,7 @@ pickle_by_name(
     HyperExponential=HyperExponential, JobClass=JobClass, Local=Local, MixedNetwork=MixedNetwork,
     NetworkSpace=NetworkSpace, NetworkSpec=NetworkSpec, OpenNetwork=OpenNetwork, Phases=Phases, Queue=Queue,
     QueueSpec=QueueSpec, Schedule=Schedule, Station=Station, ContinuousTime=ContinuousTime,
-    DiscreteTime=DiscreteTime,
+    DiscreteTime=DiscreteTime, Empirical=Empirical, MarkovArrivals=MarkovArrivals,
 )  # fmt: skip
 
 keep_loading(

@@ -264,7 +264,7 @@ def _warn_if_overloaded(model: Queue | Network) -> None:
     try:
         if isinstance(model, Network):
             require_no_evident_overload(model._layout)
-        elif model._model.has_one_service_time and not model._model.is_time_varying:
+        elif not model._model.is_time_varying:
             model._model.require_stable()
     except UnstableError as error:
         warn(f"there is no steady state to warm up to, so the estimates depend on the length of a run: {error}")

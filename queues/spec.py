@@ -6,7 +6,7 @@ times the mean service time. An arrival who declines to join *balks*, and a cust
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from math import floor, inf
 from typing import TypeGuard, cast
@@ -21,13 +21,15 @@ from queues.distributions import (
     Deterministic,
     Erlang,
     HyperExponential,
+    MarkovArrivals,
     as_distribution,
     has_phases,
     is_distribution,
     is_exponential,
 )
+from queues.feature_checks import as_batch, as_breakdown, as_bulk, as_optional_time
 from queues.schedule import Schedule
-from queues.typing import Discipline, Limit, OfCount, OfTime, RandomTime, Service
+from queues.typing import Batch, Discipline, Limit, OfCount, OfTime, RandomTime, Service
 
 # Each discipline, with its other spellings. The simulator numbers them in this order.
 DISCIPLINES: dict[Discipline, tuple[str, ...]] = {
@@ -43,10 +45,26 @@ DISCIPLINES: dict[Discipline, tuple[str, ...]] = {
 BLIND: tuple[Discipline, ...] = ("FIFO", "LIFO", "SIRO")  # These neither preempt a service nor look at its length.
 SYMMETRIC: tuple[Discipline, ...] = ("PS", "LIFO-PR")  # Insensitive: only the mean of the service time matters.
 PREEMPTIVE: tuple[Discipline, ...] = ("LIFO-PR", "PRIORITY-PR")
-_BY_PRIORITY: tuple[Discipline, ...] = ("PRIORITY", "PRIORITY-PR")
+BY_PRIORITY: tuple[Discipline, ...] = ("PRIORITY", "PRIORITY-PR")
 
 # The load is a quotient of rounded means, so one within a few roundings of the number of servers is taken to equal it.
 _LOAD_ROUNDING = 1e-15
+
+_IN_WORDS = {
+    "batch": "batches",
+    "bulk": "bulk service",
+    "retrial": "retrials",
+    "breakdown": "breakdowns",
+    "setup": "setups",
+    "vacation": "vacations",
+    "unequal_servers": "unequal servers",
+    "class_service": "a service time for each class",
+    "patience": "patience",
+    "balking": "balking",
+    "arrival_factor": "an arrival_factor",
+    "service_factor": "a service_factor",
+    "slot": "slots",
+}
 
 
 def discipline_named(name: object) -> Discipline | None:
@@ -84,6 +102,8 @@ def is_rate_function(arrivals: object) -> TypeGuard[OfTime]:
 def _kendall_letter(time: object) -> str:
     if is_rate_function(time):
         return "M(t)"
+    if isinstance(time, MarkovArrivals):
+        return "MAP"
     if is_exponential(time):
         return "M"
     if isinstance(time, Erlang):
@@ -95,10 +115,10 @@ def _kendall_letter(time: object) -> str:
     return "PH" if has_phases(time) else "G"
 
 
-def _as_arrivals(arrivals: object) -> RandomTime | OfTime:
+def _as_arrivals(arrivals: object) -> RandomTime | OfTime | MarkovArrivals:
     if isinstance(arrivals, Schedule) and inf in arrivals.values:
         raise InvalidArgumentError(f"arrivals is {arrivals}, but a rate must be finite. Only servers can be infinite.")
-    if is_rate_function(arrivals):
+    if is_rate_function(arrivals) or isinstance(arrivals, MarkovArrivals):
         return arrivals
     return as_distribution(arrivals, "arrivals", may_be_infinite=is_exponential(arrivals))
 
@@ -146,7 +166,7 @@ class QueueSpec:
     `service_time` and `server_count`.
     """
 
-    arrivals: RandomTime | OfTime
+    arrivals: RandomTime | OfTime | MarkovArrivals
     service: RandomTime | tuple[RandomTime, ...] | dict[Label, RandomTime]
     servers: float | OfTime
     capacity: float
@@ -158,10 +178,17 @@ class QueueSpec:
     service_factor: OfCount | None
     classes: dict[Label, float] | None
     slot: float | None
+    # Older pickles lack these, so each has a default that means "off".
+    batch: dict[int, float] | None = None
+    bulk: tuple[int, int] | None = None
+    retrial: RandomTime | None = None
+    breakdown: tuple[RandomTime, RandomTime] | None = None
+    setup: RandomTime | None = None
+    vacation: RandomTime | None = None
 
     def __init__(
         self,
-        arrivals: RandomTime | OfTime,
+        arrivals: RandomTime | OfTime | MarkovArrivals,
         service: Service,
         servers: Limit | OfTime | None = None,
         capacity: Limit | None = None,
@@ -173,6 +200,12 @@ class QueueSpec:
         service_factor: OfCount | None = None,
         classes: ByLabel[Weight] | None = None,
         slot: Time | None = None,
+        batch: Batch | None = None,
+        bulk: tuple[int, int] | None = None,
+        retrial: RandomTime | None = None,
+        breakdown: tuple[RandomTime, RandomTime] | None = None,
+        setup: RandomTime | None = None,
+        vacation: RandomTime | None = None,
     ) -> None:
         if servers is None:
             servers = len(service) if isinstance(service, list | tuple) else 1
@@ -187,12 +220,19 @@ class QueueSpec:
             patience=_as_patience(patience),
             discipline=as_discipline(discipline),
             slot=slot,
+            batch=as_batch(batch),
+            bulk=as_bulk(bulk),
+            retrial=as_optional_time(retrial, "retrial"),
+            breakdown=as_breakdown(breakdown),
+            setup=as_optional_time(setup, "setup"),
+            vacation=as_optional_time(vacation, "vacation"),
             **functions,
         )
         for name, function in functions.items():
             if function is not None:
                 as_function(function, name, "the number present")
         self._check_combination()
+        self._check_features()
         if slot is not None:
             self._check_slot(as_positive(slot, "slot"))
 
@@ -201,15 +241,42 @@ class QueueSpec:
             raise InvalidArgumentError(
                 f"capacity is {self.capacity}, below the {self.servers} servers. Capacity counts those in service too."
             )
-        if self.discipline in _BY_PRIORITY and self.classes is None:
+        if self.discipline in BY_PRIORITY and self.classes is None:
             raise InvalidArgumentError("priorities need classes={name: fraction of arrivals}, most urgent first.")
         if self.discipline == "PS" and self.patience is not None:
             raise InvalidArgumentError("under processor sharing nobody waits to start, so patience has no meaning.")
 
+    def _check_features(self) -> None:
+        features, fewest = self.features, (self.bulk or (1, 1))[0]
+        has_timed_servers = bool(self.breakdown or self.vacation)
+        faults = {
+            "retrial needs a capacity, or nobody finds the queue full. With no waiting room, it is the number of "
+            "servers.": self.retrial and self.capacity == inf,
+            "the customers of a finite population come one by one, each after an idle time, so they have no batch and "
+            "no MarkovArrivals.": self.population < inf and features & {"batch", "markov_arrivals"},
+            "infinitely many servers cannot break down or take vacations. Give a number of them.": has_timed_servers
+            and (self.servers == inf or inf in getattr(self.servers, "values", ())),
+            "under processor sharing no server is any customer's own, so bulk, breakdown, setup and vacation have no "
+            "meaning.": self.discipline == "PS" and (has_timed_servers or self.bulk or self.setup),
+            "a bulk service has one time for all who are in it, so it takes no dict of service times, no SJF and no "
+            "preemption.": self.bulk and ("class_service" in features or self.discipline in (*PREEMPTIVE, "SJF")),
+            f"the population is under the {fewest} that a bulk service waits for.": self.population < fewest,
+            "with bulk service, a capacity needs a fixed number of servers.": self.bulk
+            and self.capacity < inf
+            and callable(self.servers),
+        }
+        if fault := next((message for message, is_so in faults.items() if is_so), None):
+            raise InvalidArgumentError(fault)
+        if self.bulk and self.waiting_places < fewest - 1:
+            raise InvalidArgumentError(
+                f"capacity is {self.capacity}, but it counts {self.bulk[1]} in service at each server, and "
+                f"{fewest - 1} must be able to wait. Give the waiting places plus the servers times {self.bulk[1]}."
+            )
+
     def _check_slot(self, slot: float) -> None:
         """A slotted queue is the CTMC uniformized at the rate 1 / slot, which no exit rate may exceed."""
         is_markovian = is_exponential(self.arrivals) and is_exponential(self.service)
-        has_constant_rates = not (self.is_time_varying or self.is_state_dependent or self.patience)
+        has_constant_rates = self.features <= {"slot", "capacity", "population", "discipline", "classes"}
         if not (is_markovian and has_constant_rates) or min(self.server_count, self.max_present) == inf:
             raise InvalidArgumentError("a slot is for M/M/c, with constant rates and any capacity or population.")
         sources = 1 if self.population == inf else self.population
@@ -218,6 +285,46 @@ class QueueSpec:
             raise InvalidArgumentError(
                 f"slot is {slot:g}, so the probabilities in one slot exceed 1. Use at most {1 / highest_rate:g}."
             )
+
+    @cached_property
+    def features(self) -> frozenset[str]:
+        """The fields that are not at their defaults, and the special forms of the first three."""
+        optional = {item.name: getattr(self, item.name) for item in fields(self)[3:]}
+        found = {name: value is not None and value not in (inf, "FIFO") for name, value in optional.items()}
+        found["changing_arrivals"], found["changing_servers"] = is_rate_function(self.arrivals), callable(self.servers)
+        found["markov_arrivals"] = isinstance(self.arrivals, MarkovArrivals)
+        found["unequal_servers"], found["class_service"] = (isinstance(self.service, form) for form in (tuple, dict))
+        return frozenset(name for name, is_on in found.items() if is_on)
+
+    @property
+    def description(self) -> str:
+        """The notation, and the features that it does not show."""
+        words = [phrase for name, phrase in _IN_WORDS.items() if name in self.features]
+        return (
+            f"{self.notation} with {' and '.join(filter(None, [', '.join(words[:-1]), words[-1]]))}"
+            if words
+            else self.notation
+        )
+
+    @property
+    def is_by_priority(self) -> bool:
+        return self.discipline in BY_PRIORITY
+
+    @property
+    def service_times(self) -> list[RandomTime]:
+        """That of each server or class, or the only one."""
+        if isinstance(self.service, dict):
+            return list(self.service.values())
+        return list(self.service) if isinstance(self.service, tuple) else [self.service]
+
+    @property
+    def waiting_places(self) -> float:
+        """With bulk service, the capacity includes a full load for every server."""
+        return inf if self.capacity == inf else self.capacity - self.server_count * (self.bulk or (1, 1))[1]
+
+    @property
+    def mean_batch(self) -> float:
+        return sum(size * probability for size, probability in (self.batch or {1: 1}).items())
 
     @property
     def interarrival_time(self) -> RandomTime:
@@ -273,7 +380,8 @@ class QueueSpec:
     @property
     def is_limited_only_by_servers(self) -> bool:
         """Whether every arrival joins and stays, at rates that do not depend on the length of the queue."""
-        return self.max_present == inf and not self.patience and not self.is_state_dependent
+        has_room = self.population == inf and (self.capacity == inf or self.retrial is not None)
+        return has_room and not self.patience and not self.is_state_dependent
 
     @property
     def abandonment_rate(self) -> float:
@@ -289,20 +397,27 @@ class QueueSpec:
     @property
     def load(self) -> float:
         """The offered load in erlangs: the arrival rate times the mean service time."""
-        return self.mean_service / self.mean_interarrival
+        return self.mean_batch * self.mean_service / self.mean_interarrival
+
+    @property
+    def servers_used(self) -> float:
+        """The load, in servers that are kept from rest: they take the largest bulk, and lose time to repairs."""
+        life, repair = (float(time.mean()) for time in self.breakdown) if self.breakdown else (1, 0)
+        return self.load * (1 + repair / life) / (self.bulk or (1, 1))[1]
 
     def servers_needed(self) -> int | None:
         """The fewest servers that would make the queue stable; None if the load alone does not show overload."""
-        if self.is_limited_only_by_servers and self.load >= self.server_count * (1 - _LOAD_ROUNDING):
-            return floor(self.load * (1 + _LOAD_ROUNDING)) + 1
+        if self.is_limited_only_by_servers and self.servers_used >= self.server_count * (1 - _LOAD_ROUNDING):
+            return floor(self.servers_used * (1 + _LOAD_ROUNDING)) + 1
         return None
 
     def require_stable(self) -> None:
         """Raise if the load alone shows that the queue grows for ever."""
         if (needed := self.servers_needed()) is not None:
+            used = f", or the work of {self.servers_used:.6g}," if self.servers_used != self.load else ""
             raise UnstableError(
-                f"the load is {self.load:.6g} erlangs on {counted(int(self.server_count), 'server')}, so the "
-                f"queue grows without limit. It needs at least {needed} servers, or a capacity. "
+                f"the load is {self.load:.6g} erlangs{used} on {counted(int(self.server_count), 'server')}, so the "
+                f"queue grows without limit. It needs at least {needed} servers{'' if self.retrial else ', or a capacity'}. "
                 "For the growth, use transient(at)."
             )
 
@@ -312,7 +427,5 @@ class QueueSpec:
         limits = ["c(t)" if callable(self.servers) else self.servers, self.capacity, self.population]
         while len(limits) > 1 and limits[-1] == inf:
             limits.pop()
-        fields = [_kendall_letter(self.arrivals), _kendall_letter(self.service), *map(str, limits)]
-        if self.discipline != "FIFO":
-            fields.append(self.discipline)
-        return "/".join(fields)
+        parts = [_kendall_letter(self.arrivals), _kendall_letter(self.service), *map(str, limits)]
+        return "/".join(parts if self.discipline == "FIFO" else [*parts, self.discipline])

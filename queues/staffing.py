@@ -9,14 +9,17 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from math import floor, isqrt
-from typing import Unpack
+from typing import Unpack, overload
 
 from markov import InvalidArgumentError, UnstableError
 from markov.adapter import as_fraction, as_nonnegative, as_positive
 from markov.typing import Time
 from queues.measures import Measures
+from queues.planning import Plan, plan
+from queues.schedule import Schedule
 from queues.single.from_kendall import kendall
 from queues.single.queue import Queue
+from queues.single.start import initial_counts
 from queues.spec import as_limit
 from queues.typing import Rate, Real, StaffOptions
 
@@ -40,8 +43,20 @@ class Staffing:
     service_level: float | None = None
 
 
+@overload
 def staff(
-    arrival_rate: Rate | None = None,
+    arrival_rate: Schedule, service_rate: Rate | None = ..., *, horizon: Time, start: int = ...,
+    service_level: Real | None = ..., within: Time | None = ..., mean_waiting_time: Time | None = ...,
+    blocking_probability: Real | None = ..., abandonment_probability: Real | None = ..., **options: Unpack[StaffOptions],
+) -> Plan: ...  # fmt: skip
+@overload
+def staff(
+    arrival_rate: Rate | None = ..., service_rate: Rate | None = ..., *,
+    service_level: Real | None = ..., within: Time | None = ..., mean_waiting_time: Time | None = ...,
+    blocking_probability: Real | None = ..., abandonment_probability: Real | None = ..., **options: Unpack[StaffOptions],
+) -> Staffing: ...  # fmt: skip
+def staff(
+    arrival_rate: Rate | Schedule | None = None,
     service_rate: Rate | None = None,
     *,
     service_level: Real | None = None,
@@ -49,15 +64,20 @@ def staff(
     mean_waiting_time: Time | None = None,
     blocking_probability: Real | None = None,
     abandonment_probability: Real | None = None,
+    horizon: Time | None = None,
+    start: int = 0,
     **options: Unpack[StaffOptions],
-) -> Staffing:
-    """Find the fewest servers whose steady state meets every target given.
+) -> Staffing | Plan:
+    """Find the fewest servers that meet every target given: in the steady state, or in each interval of a day.
 
     By default the queue is M/M/c (Erlang C). With ``patience`` it is Erlang A, and with a blocking target Erlang B.
 
+    With a `Schedule` of arrival rates, each of its steps is an interval, whose own callers must meet the targets as
+    `Queue.by_interval` measures them. No single server can be taken from the plan, though another may have fewer in all.
+
     Parameters
     ----------
-    arrival_rate, service_rate : float, optional
+    arrival_rate, service_rate : float or Schedule, optional
         The rates of Poisson arrivals and of one exponential server. In place of either, give a distribution as
         ``arrivals`` or ``service``.
     service_level, within : float, optional
@@ -70,13 +90,17 @@ def staff(
         there is no waiting room.
     abandonment_probability : float, optional
         The largest acceptable fraction of arrivals who abandon. It needs ``patience``.
+    horizon : float, optional
+        When the last interval of a `Schedule` ends. Its servers stay until the queue is empty.
+    start : int, optional
+        The number present when a `Schedule` begins.
     **options
         Other arguments of `kendall`, such as ``patience``, ``capacity`` or a ``service`` distribution.
 
     Returns
     -------
-    Staffing
-        The number of servers, and the measures that they achieve.
+    Staffing or Plan
+        The servers, and the measures that they achieve: a `Plan` for a `Schedule`.
 
     Raises
     ------
@@ -141,12 +165,18 @@ def staff(
         return Staffing(servers, measures, achieved) if achieved >= fraction else None
 
     spec = queue_with(1)._model
-    if spec.is_time_varying:
-        raise InvalidArgumentError("arrival_rate must be a number. Staff each period with its own.")
+    if isinstance(arrival_rate, Schedule) and horizon is not None:
+        if is_loss_system:
+            raise InvalidArgumentError("in a plan for a day, a target for blocking needs a capacity. Give one.")
+        return plan(spec, as_positive(horizon, "horizon"), initial_counts(spec, start), promise, ceilings)
+    if spec.is_time_varying or horizon is not None or start:
+        raise InvalidArgumentError(
+            "arrival_rate must be a number, for the steady state; or a Schedule together with horizon=, for a day."
+        )
     most = min(as_limit(options.get(name), name) for name in ("capacity", "population"))
     # Servers that only just match the load, give or take rounding, are too few if they must serve everyone.
-    too_few = floor(spec.load * (1 + 1e-12)) if spec.is_limited_only_by_servers else 0
-    return _search(attempt, spec.load, too_few, most)
+    too_few = floor(spec.servers_used * (1 + 1e-12)) if spec.is_limited_only_by_servers else 0
+    return _search(attempt, spec.servers_used, too_few, most)
 
 
 def _search(attempt: Callable[[int], Staffing | None], load: float, too_few: int, most: float) -> Staffing:

@@ -52,6 +52,7 @@ Rate: TypeAlias = Time  # The same kinds of number.
 Limit: TypeAlias = float | np.integer  # A whole number, or math.inf.
 OfTime: TypeAlias = Callable[[float], float]
 OfCount: TypeAlias = Callable[[int], float]
+Batch: TypeAlias = int | np.integer | ByLabel[Weight]
 Service: TypeAlias = RandomTime | Sequence[RandomTime] | ByLabel[RandomTime]
 
 
@@ -65,6 +66,12 @@ class _SharedOptions(TypedDict, total=False):
     service_factor: OfCount | None
     classes: ByLabel[Weight] | None
     slot: Time | None
+    batch: Batch | None
+    bulk: tuple[int, int] | None
+    retrial: RandomTime | None
+    breakdown: tuple[RandomTime, RandomTime] | None
+    setup: RandomTime | None
+    vacation: RandomTime | None
 
 
 class QueueOptions(_SharedOptions, total=False):

@@ -9,21 +9,27 @@ Pickles find the classes of `families`, and `Phases`, at this path.
 """
 
 from queues.distributions.checking import as_distribution, is_distribution, scipy_family
+from queues.distributions.empirical import Empirical
 from queues.distributions.families import SUM_TOLERANCE, Deterministic, Erlang, Exponential, HyperExponential
+from queues.distributions.markov_arrivals import MarkovArrivals
+from queues.distributions.mixtures import mixture
 from queues.distributions.phases import Phases, has_phases, is_exponential
 from queues.distributions.sampling import draw
 
 __all__ = [
     "SUM_TOLERANCE",
     "Deterministic",
+    "Empirical",
     "Erlang",
     "Exponential",
     "HyperExponential",
+    "MarkovArrivals",
     "Phases",
     "as_distribution",
     "draw",
     "has_phases",
     "is_distribution",
     "is_exponential",
+    "mixture",
     "scipy_family",
 ]

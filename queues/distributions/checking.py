@@ -7,8 +7,10 @@ import numpy as np
 from scipy.special import gammaincc
 
 from markov import InvalidArgumentError, PhaseType
+from queues.distributions.empirical import Empirical
 from queues.distributions.families import Deterministic, Erlang, Exponential
 from queues.distributions.general import GeneralTime, general_time, is_of_newer_kind
+from queues.distributions.mixtures import Mixture
 from queues.typing import RandomTime
 
 # A rough choice. A SciPy gamma of a higher shape is left a general time, since each phase multiplies the states.
@@ -34,7 +36,7 @@ def as_distribution(given: object, name: str, may_be_infinite: bool = False) -> 
     """
     if isinstance(given, PhaseType) and given.is_discrete:
         raise InvalidArgumentError(f"{name} counts steps. Give a continuous phase-type distribution.")
-    time = given if isinstance(given, PhaseType | Deterministic) else _as_general(given, name)
+    time = given if isinstance(given, PhaseType | Deterministic | Empirical | Mixture) else _as_general(given, name)
     if not may_be_infinite and not 0 < (mean := time.mean()) < np.inf:
         raise InvalidArgumentError(f"{name} has the mean {mean}, but it must be positive and finite.")
     return time
@@ -45,7 +47,7 @@ def _as_general(given: object, name: str) -> RandomTime:
     if not is_newer and not all(callable(getattr(given, method, None)) for method in ("mean", "var", "ppf", "rvs")):
         raise InvalidArgumentError(
             f"{name} is {given!r}, which is not a distribution. Use Exponential(rate), Deterministic(value) "
-            "or a SciPy distribution."
+            "or a SciPy distribution; for observed times, Empirical(observations)."
         )
     if _is_family(given):
         raise InvalidArgumentError(f"{name} is a family of distributions. Call it with its parameters.")

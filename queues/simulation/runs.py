@@ -73,8 +73,8 @@ class Run(Measures):
     $arrival_probabilities
     report : QueueReport
         Its ``error`` is NaN, since one run does not show its own sampling error.
-    _in_system, _time : callable
-        Internal: what computes the distributions.
+    _in_system, _time, _classes, _orbit : object
+        Internal: what gives the distributions and `mean_in_orbit`.
     arrived, lost, abandoned, served, inside : int
         The customers who came; found no room or balked; abandoned; were served; and were present at the end.
     duration : float
@@ -103,7 +103,7 @@ class Run(Measures):
     inside: int
     duration: float = field(default=nan, metadata=NOT_A_MEASURE)
     overtime: float = 0.0
-    by_class: dict[Label, Means] = field(default_factory=dict)
+    by_class: dict[Label, Means] = field(default_factory=dict)  # type: ignore[assignment]
 
     @property
     def _log(self) -> VisitLog:

@@ -12,6 +12,7 @@ from queues.distributions import (
     Erlang,
     Exponential,
     HyperExponential,
+    MarkovArrivals,
     as_distribution,
     has_phases,
     is_exponential,
@@ -28,6 +29,7 @@ _IS_OF_FAMILY: dict[Letter, Callable[[RandomTime], bool]] = {
     "H": lambda time: isinstance(time, HyperExponential),
     "PH": has_phases,
     "G": lambda _: True,
+    "MAP": lambda _: False,
 }
 
 
@@ -36,7 +38,7 @@ def kendall(
     *,
     arrival_rate: Rate | OfTime | None = None,
     service_rate: Rate | None = None,
-    arrivals: RandomTime | None = None,
+    arrivals: RandomTime | MarkovArrivals | None = None,
     service: Service | None = None,
     **options: Unpack[QueueOptions],
 ) -> Queue:
@@ -46,7 +48,7 @@ def kendall(
     ----------
     notation : str
         The interarrival time A and the service time S are each ``M`` (exponential), ``D`` (deterministic), ``Ek``
-        (Erlang), ``Hk`` (hyperexponential), ``PH`` (phase-type) or ``G`` (general). The later fields may be empty or
+        (Erlang), ``Hk`` (hyperexponential), ``PH`` (phase-type) or ``G`` (general); A may be ``MAP``. The later fields may be empty or
         left off, and the discipline may follow any of them. A letter such as ``c`` or ``K`` takes its value from
         ``servers=``, ``capacity=`` or ``population=``.
     arrival_rate : float or callable, optional
@@ -112,7 +114,9 @@ def _limits(parsed: Notation, given: dict[str, object]) -> dict[str, object]:
     return limits
 
 
-def _arrivals(field: TimeField, rate: Rate | OfTime | None, given: RandomTime | None) -> RandomTime | OfTime:
+def _arrivals(
+    field: TimeField, rate: Rate | OfTime | None, given: RandomTime | MarkovArrivals | None
+) -> RandomTime | OfTime | MarkovArrivals:
     if given is not None:
         _check_distribution(field, rate, given, "arrival_rate", "arrivals")
         return given
@@ -132,6 +136,10 @@ def _check_distribution(field: TimeField, rate: object, given: object, rate_name
     """The distribution, or each of a list or dict of them, must be what the notation says."""
     if rate is not None:
         raise InvalidArgumentError(f"both {rate_name} and {name} are given. Keep one; a distribution has its own rate.")
+    if isinstance(given, MarkovArrivals) and name == "arrivals":
+        if field.letter in ("MAP", "G"):
+            return
+        raise InvalidArgumentError(f"arrivals is {given!r}, but the notation says {field}. Write MAP.")
     times: Iterable[object] = [given]
     if isinstance(given, list | tuple | dict):
         if field.letter == "G":  # Anything fits, and `Queue` can say which of them is no distribution.

@@ -1,7 +1,7 @@
 """Reading Kendall's notation: arrivals/service/servers/capacity/population/discipline.
 
 A time is M (exponential), D (deterministic), Ek (Erlang with k stages), Hk (hyperexponential with k branches), PH
-(phase-type), or G or GI (general).
+(phase-type), or G or GI (general). Arrivals may also be MAP or MMPP, a Markovian arrival process.
 """
 
 import re
@@ -13,13 +13,13 @@ from markov import InvalidArgumentError
 from queues.spec import DISCIPLINES, discipline_named
 from queues.typing import Discipline
 
-Letter: TypeAlias = Literal["M", "D", "E", "H", "PH", "G"]
+Letter: TypeAlias = Literal["M", "D", "E", "H", "PH", "G", "MAP"]
 
 _FIELDS = ("arrivals", "service", "servers", "capacity", "population", "discipline")
 _DISCIPLINE_PLACE = _FIELDS.index("discipline")
 _INFINITE = ("INF", "INFINITY", "INFINITE", "∞", "OO")
 # E2 may also be written E_2 or E_{2}, and with k, r or n for a number that is left to the distribution.
-_TIME = re.compile(r"(?P<plain>M|D|GI|G|PH)|(?P<staged>[EH])_?\{?(?:(?P<phases>[1-9][0-9]{0,5})|[KRN])?\}?")
+_TIME = re.compile(r"(?P<plain>M|D|GI|G|PH|MAP|MMPP)|(?P<staged>[EH])_?\{?(?:(?P<phases>[1-9][0-9]{0,5})|[KRN])?\}?")
 _COUNT = re.compile("0*[1-9][0-9]{0,14}")  # Up to 15 digits, which a float holds exactly.
 _SYMBOL = re.compile("[A-Z]")
 
@@ -64,7 +64,7 @@ def parse(notation: object) -> Notation:
 def _time(text: str, typed: list[str], place: int) -> TimeField:
     if (match := _TIME.fullmatch(text)) is None:
         raise _wrong_field(typed, place, "must be M, D, G, PH, or E or H with its stages, as in E2")
-    letter = "G" if text == "GI" else match["plain"] or match["staged"]
+    letter = {"GI": "G", "MMPP": "MAP"}.get(text) or match["plain"] or match["staged"]
     return TimeField(cast(Letter, letter), int(match["phases"]) if match["phases"] else None)
 
 

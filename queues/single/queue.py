@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from math import inf
 from typing import TYPE_CHECKING, TypeAlias, overload
 
 import numpy as np
@@ -11,19 +10,23 @@ import numpy as np
 from markov import CTMC, DTMC, Distribution, Trajectory
 from markov.adapter import Explanation, as_count, as_tolerance, documented
 from markov.typing import ByLabel, Label, Seed, Time, Times, Vector, Weight
-from queues.distributions import scipy_family
+from queues.distributions import MarkovArrivals, scipy_family
 from queues.measures import Measures
 from queues.schedule import scaled
 from queues.simulation.runs import Length, Run
-from queues.single.embedded.chains import EmbeddedChain
+from queues.single.approximation import approximate
+from queues.single.day.measures import IntervalMeasures, by_interval
 from queues.single.explain import explain
-from queues.single.phase_type.solution import phase_chain
-from queues.single.select import steady_space
+from queues.single.routes import pooled
 from queues.single.simulate import simulate_queue
-from queues.single.steady_state import solve, steady_state
+from queues.single.start import initial_counts
+from queues.single.steady_state import solver_of, steady_state
 from queues.single.transient import transient, warns_of_order
 from queues.spec import QueueSpec, is_rate_function
-from queues.typing import Discipline, Limit, OfCount, OfTime, RandomTime, Service
+from queues.typing import Batch, Discipline, Limit, OfCount, OfTime, RandomTime, Service
+
+if TYPE_CHECKING:
+    from markov import Model
 
 _DEFAULT_TOL = 1e-10  # The same as the engine's.
 
@@ -34,19 +37,20 @@ _InitialCount: TypeAlias = int | np.integer | ByLabel[Weight] | Vector
 class Queue:
     """A single queue: its arrivals, its servers and its waiting room.
 
-    A distribution is an `Exponential`, `Erlang`, `HyperExponential`, `Deterministic` or `markov.PhaseType`, or one of
-    SciPy's: a frozen one, an ``rv_histogram``, an ``rv_discrete`` with ``values``, or one of the newer kind, such as
+    A distribution is an `Exponential`, `Erlang`, `HyperExponential`, `Deterministic`, `Empirical` or
+    `markov.PhaseType`, or one of SciPy's:
+    a frozen one, an ``rv_histogram``, an ``rv_discrete`` with ``values``, or one of the newer kind, such as
     ``Uniform`` and ``Mixture``. Each argument can be read back, in its checked form, as an attribute.
 
     Parameters
     ----------
-    arrivals : distribution or callable
+    arrivals : distribution, callable or MarkovArrivals
         The time between arrivals; with a finite population, each customer's idle time. A function of time, such as
         a `Schedule`, is the rate of a Poisson process.
     service : distribution, list or dict
-        The service time. For simulation, also a list with one per server, or a dict with one per class.
+        The service time; or a list with one per server, of which the first free is taken; or a dict by class.
     servers : int, float or callable, optional
-        A number (by default 1), ``math.inf``, or for `transient` a function of time.
+        A number (by default 1), ``math.inf``, or a function of time such as a `Schedule`.
     capacity : int, optional
         The most that can be present, those in service included. By default, no limit.
     population : int, optional
@@ -65,6 +69,22 @@ class Queue:
     slot : float, optional
         Makes M/M/c discrete. In each slot of this length at most one event happens, with probability
         ``rate * slot``.
+    batch : int or dict, optional
+        The customers in each arrival, or ``{size: probability}``. Those who fit get in, and each draws a class. A batch
+        balks as a whole.
+    bulk : tuple of int, optional
+        ``(fewest, most)``: a service waits for the fewest customers, and takes up to the most. The waiting places are
+        then the `capacity` less the most for each server.
+    retrial : distribution, optional
+        Whoever finds no room joins an orbit, and tries again after each such time. The orbit is outside the `capacity`.
+    breakdown : tuple of distribution, optional
+        ``(life, repair)`` of each server. Its life runs whatever it is doing. An interrupted service resumes where it
+        stopped, on the first server to be free.
+    setup : distribution, optional
+        An idle server is off, and takes this long to start. One starts for each service that is waiting, and stops if
+        it is no longer needed.
+    vacation : distribution, optional
+        A server that finds nothing to do leaves for this long, again and again.
 
     See Also
     --------
@@ -82,7 +102,7 @@ class Queue:
 
     def __init__(
         self,
-        arrivals: RandomTime | OfTime,
+        arrivals: RandomTime | OfTime | MarkovArrivals,
         service: Service,
         servers: Limit | OfTime | None = None,
         capacity: Limit | None = None,
@@ -95,15 +115,21 @@ class Queue:
         service_factor: OfCount | None = None,
         classes: ByLabel[Weight] | None = None,
         slot: Time | None = None,
+        batch: Batch | None = None,
+        bulk: tuple[int, int] | None = None,
+        retrial: RandomTime | None = None,
+        breakdown: tuple[RandomTime, RandomTime] | None = None,
+        setup: RandomTime | None = None,
+        vacation: RandomTime | None = None,
     ) -> None:
         self._model = QueueSpec(
             arrivals, service, servers, capacity, population, patience, discipline,
-            balking, arrival_factor, service_factor, classes, slot,
+            balking, arrival_factor, service_factor, classes, slot, batch, bulk, retrial, breakdown, setup, vacation,
         )  # fmt: skip
 
     @property
-    def arrivals(self) -> RandomTime | OfTime:
-        """The distribution of the time between arrivals, or the arrival rate as a function of time."""
+    def arrivals(self) -> RandomTime | OfTime | MarkovArrivals:
+        """The distribution of the time between arrivals, their `MarkovArrivals`, or their rate as a function of time."""
         return self._model.arrivals
 
     @property
@@ -162,6 +188,36 @@ class Queue:
         return self._model.slot
 
     @property
+    def batch(self) -> dict[int, float] | None:
+        """The probability of each size of batch; or None."""
+        return self._model.batch
+
+    @property
+    def bulk(self) -> tuple[int, int] | None:
+        """The fewest and the most customers in one service; or None."""
+        return self._model.bulk
+
+    @property
+    def retrial(self) -> RandomTime | None:
+        """The distribution of the time between a customer's attempts; or None."""
+        return self._model.retrial
+
+    @property
+    def breakdown(self) -> tuple[RandomTime, RandomTime] | None:
+        """The distributions of a server's life and of its repair; or None."""
+        return self._model.breakdown
+
+    @property
+    def setup(self) -> RandomTime | None:
+        """The distribution of the time that a server takes to start; or None."""
+        return self._model.setup
+
+    @property
+    def vacation(self) -> RandomTime | None:
+        """The distribution of the length of a vacation; or None."""
+        return self._model.vacation
+
+    @property
     def notation(self) -> str:
         """The queue in Kendall's notation, such as ``"M/E2/3/10"``."""
         return self._model.notation
@@ -175,7 +231,9 @@ class Queue:
         any load under their number. If the arrival rate is a `Schedule` or a function of time, then so is the load.
         """
         spec = self._model
-        return scaled(spec.arrivals, spec.mean_service) if is_rate_function(spec.arrivals) else spec.load
+        return (
+            scaled(spec.arrivals, spec.mean_batch * spec.mean_service) if is_rate_function(spec.arrivals) else spec.load
+        )
 
     if not TYPE_CHECKING:  # A type checker that saw this would accept any misspelt attribute.
 
@@ -214,6 +272,7 @@ class Queue:
         otherwise on a truncation that grows until the answer settles. M/G/1, G/M/c and M/D/c are solved by an embedded
         DTMC. With Poisson arrivals, a queue is insensitive if nobody waits, under processor sharing, and under
         preemptive LIFO on one server: any service time then has the steady state of an exponential with its mean.
+        Batches, retrials, breakdowns and the like are solved on the chain of `to_model`.
 
         References
         ----------
@@ -298,18 +357,99 @@ class Queue:
         >>> list(queues.kendall("M/M/1/3", arrival_rate=1, service_rate=2).chain().states)
         [0, 1, 2, 3]
         """
-        spec = self._model
-        space = steady_space(spec)
-        if level is not None:
-            top = as_count(level, "level", 1)
-        elif spec.max_present < inf:
-            top = int(spec.max_present)
-        else:
-            top = max(1, solve(spec, as_tolerance(tol)).report.level)
-        if isinstance(space, EmbeddedChain):
-            return space.chain(top)
-        chain = phase_chain(space, top)
-        return chain if spec.slot is None else chain.uniformized(1 / spec.slot)
+        solver, spec = solver_of(self._model)
+        return solver.chain(spec, None if level is None else as_count(level, "level", 1), as_tolerance(tol))
+
+    def to_model(self) -> Model:
+        """The queue as variables and events, to which more can be added.
+
+        Each time begins in its first phase, so one that could begin in several has a phase more. For a queue that
+        Kendall's notation describes, the states differ from those of `chain`, which counts everyone in one number.
+
+        Returns
+        -------
+        markov.Model
+            With the rewards "present" and "waiting", and events such as "arrive", "complete" and "abandon".
+
+        Raises
+        ------
+        NoExactAnswerError
+            If a time has no phases, or the queue changes with time.
+
+        Examples
+        --------
+        >>> import queues
+        >>> model = queues.kendall("M/M/1/4", arrival_rate=1, service_rate=2, setup=queues.Exponential(1)).to_model()
+        >>> list(model.variables)
+        ['waiting', 'serving', 'starting']
+        """
+        from queues.single.features.catalogue import model_of
+
+        return model_of(pooled(self._model))
+
+    def approximate(self) -> Measures:
+        """The means of G/G/c, by Allen and Cunneen's approximation from two moments of each time.
+
+        It is exact for M/M/c and M/G/1, and best in heavy traffic. The probability of waiting is that of M/M/c.
+
+        Returns
+        -------
+        Measures
+            Without distributions. The report names the approximation, and its error is NaN.
+
+        Raises
+        ------
+        NoExactAnswerError
+            If the queue has a limit, a feature, or an order that looks at class or length.
+
+        Examples
+        --------
+        >>> import queues
+        >>> round(queues.kendall("M/D/1", arrival_rate=1, service_rate=2).approximate().mean_waiting_time, 9)
+        0.25
+        """
+        return approximate(self._model)
+
+    def by_interval(
+        self, edges: Times, within: Time = 0, *, start: _InitialCount = 0, tol: float = _DEFAULT_TOL
+    ) -> IntervalMeasures:
+        """What the callers of each interval meet, from the exact transient.
+
+        The queue is M/M/c under FIFO, whose arrival rate and servers may each be a `Schedule`, with any capacity,
+        population, balking and exponential patience. A caller who waits across a change meets the new servers.
+
+        Parameters
+        ----------
+        edges : sequence of float
+            The start of each interval, and the end of the last.
+        within : float, optional
+            The longest acceptable wait, for the service level. By default, none at all.
+        start : int, dict, array_like or markov.Distribution, optional
+            The number present at time 0, as for `transient`.
+        $tol
+
+        Returns
+        -------
+        IntervalMeasures
+            Arrays with an entry for each interval.
+
+        Raises
+        ------
+        NoExactAnswerError
+            For any other queue.
+
+        See Also
+        --------
+        staff : The servers that meet a target in every interval.
+
+        Examples
+        --------
+        >>> from queues import Exponential, Queue, Schedule
+        >>> centre = Queue(Schedule([0, 30], [1, 3]), Exponential(0.25), servers=Schedule([0, 30], [6, 14]))
+        >>> centre.by_interval([0, 30, 60], within=1 / 3).service_level.round(2).tolist()
+        [0.85, 0.75]
+        """
+        return by_interval(self._model, edges, within, start, as_tolerance(tol))
 
     def explain(self) -> Explanation:
         """Say what the states are, whether the queue is stable, and where its chain is truncated.
@@ -328,10 +468,11 @@ class Queue:
         warmup: Time = 0,
         rng: Seed = None,
         *,
+        start: int | np.integer = 0,
         drain: bool = False,
         records: bool = True,
     ) -> Run:
-        """Simulate one run, from an empty system.
+        """Simulate one run.
 
         Parameters
         ----------
@@ -342,6 +483,8 @@ class Queue:
         warmup : int or float, optional
             What the measures leave out: a number of customers, or with `horizon` a time.
         $rng
+        start : int, optional
+            The number present at time 0. They count as arriving then.
         drain : bool, optional
             At the horizon, admit no one else, and serve those who are present.
         records : bool, optional
@@ -357,13 +500,17 @@ class Queue:
         replicate : Confidence intervals from independent runs.
         replay : A run with given arrival and service times.
         """
-        return self._simulate(Length(customers, horizon, warmup, drain), rng, records)
+        (present,) = initial_counts(self._model, as_count(start, "start"))
+        return simulate_queue(self._model, Length(customers, horizon, warmup, drain), rng, records, start=present)
 
     def _simulate(self, length: Length, rng: Seed, records: bool, mirror: bool | None = None) -> Run:
         return simulate_queue(self._model, length, rng, records, mirror)
 
     def __repr__(self) -> str:
-        return f"Queue {self.notation} with arrivals {_described(self.arrivals)} and service {_described(self.service)}"
+        return (
+            f"Queue {self.notation} with arrivals {_described(self.arrivals)} and service {_described(self.service)}"
+            + self._model.description.removeprefix(self.notation).replace(" with ", "; with ", 1)
+        )
 
 
 def _described(time: object) -> str:

@@ -1,4 +1,4 @@
-"""Which Markov chain, if any, describes a queue exactly.
+"""Which Markov chain, if any, describes a queue whose customers need only be counted.
 
 In order of preference:
 
@@ -41,13 +41,14 @@ def is_insensitive(spec: QueueSpec) -> bool:
 
 
 def _require_identical_customers(spec: QueueSpec) -> None:
-    """The chains count customers, so they cannot tell one from another by server, class or time waited."""
-    if not spec.has_one_service_time:
-        raise NoExactAnswerError("service times that differ by server or by class have no chain here. Use simulate().")
+    """The chains count customers, so they cannot tell one from another by the time waited."""
     if spec.patience is None or nobody_waits(spec):
         return
     if not is_exponential(spec.patience):
-        raise NoExactAnswerError("only exponential patience has a chain here. Use Exponential(rate), or simulate().")
+        raise NoExactAnswerError(
+            "only exponential patience has a chain here; any other is exact only in the steady state of plain M/M/c. "
+            "Use Exponential(rate), or simulate()."
+        )
     if spec.discipline in PREEMPTIVE:
         raise NoExactAnswerError(
             "a customer who is interrupted no longer abandons, which has no chain here. Use simulate()."
@@ -76,10 +77,6 @@ def phase_space(spec: QueueSpec) -> PhaseSpace:
 
 def steady_space(spec: QueueSpec) -> PhaseSpace | EmbeddedChain:
     """A chain from which the queue's steady state follows."""
-    if spec.is_time_varying:
-        raise NoExactAnswerError(
-            "a queue that changes with time has no steady state and no one chain. Use transient(at)."
-        )
     _require_identical_customers(spec)
     if is_insensitive(spec):
         return space_of(replace(spec, service=Exponential(1 / spec.mean_service), patience=None))

@@ -17,32 +17,34 @@ from markov import InvalidArgumentError
 from markov.adapter import as_array, documented
 from markov.typing import Array, Seed, Vector
 from queues.distributions import Exponential, is_distribution
-from queues.errors import NoExactAnswerError
 from queues.simulation.instants import TIE
 from queues.simulation.nodes import Node, Supply
 from queues.simulation.poisson_process import PoissonProcess
 from queues.simulation.runs import Length, Run, observe
+from queues.simulation.station import simulate_station
+from queues.single.routes import COUNTED
 from queues.spec import QueueSpec, is_rate_function
 from queues.typing import Discipline, Limit, OfTime, RandomTime, Service
 
 _STATION, _IDLE = 0, 1
+_AS_NODES = COUNTED | {"changing_arrivals", "unequal_servers", "class_service"}  # What the compiled loop supports.
 
 
-def simulate_queue(spec: QueueSpec, length: Length, rng: Seed, records: bool, mirror: bool | None = None) -> Run:
-    if callable(spec.servers):
-        raise NoExactAnswerError("the simulator keeps the number of servers fixed. Use transient(at).")
+def simulate_queue(
+    spec: QueueSpec, length: Length, rng: Seed, records: bool, mirror: bool | None = None, start: int = 0
+) -> Run:
     if spec.slot is not None:
         raise InvalidArgumentError("a slotted queue is a DTMC. Use chain().simulate(start, horizon).")
-    arrivals: RandomTime | Supply
     if is_rate_function(spec.arrivals):
         if length.horizon is None or spec.population < inf or spec.arrival_factor:
             raise InvalidArgumentError(
                 "an arrival rate that changes needs a horizon, and no population or arrival_factor."
             )
-        arrivals = _poisson_arrivals(spec.arrivals, length.horizon)
-    else:
-        arrivals = spec.interarrival_time
-    nodes, routing = _nodes(spec, arrivals, records)
+    if not spec.features <= _AS_NODES:
+        return simulate_station(spec, length, rng, records, mirror, start)
+    is_changing = is_rate_function(spec.arrivals) and length.horizon is not None
+    arrivals = _poisson_arrivals(cast(OfTime, spec.arrivals), length.end) if is_changing else spec.interarrival_time
+    nodes, routing = _nodes(spec, arrivals, records, start)
     classes = None if spec.classes is None else list(spec.classes)
     return observe(nodes, routing, length, rng, mirror).run(_STATION, classes)
 
@@ -64,7 +66,7 @@ def _listed(values: Array) -> Supply:
     return Supply(lambda _, count: next(batches, np.full(count, inf)))
 
 
-def _nodes(spec: QueueSpec, arrivals: RandomTime | Supply, records: bool) -> tuple[list[Node], Array]:
+def _nodes(spec: QueueSpec, arrivals: RandomTime | Supply, records: bool, start: int = 0) -> tuple[list[Node], Array]:
     """The nodes, and for each class the routing matrix among those that are stations."""
     n_classes = len(spec.classes) if spec.classes else 1
     if isinstance(spec.service, tuple):
@@ -85,12 +87,13 @@ def _nodes(spec: QueueSpec, arrivals: RandomTime | Supply, records: bool) -> tup
         shares=None if spec.classes is None else list(spec.classes.values()),
         counted=True,
         recorded=records,
+        initial=[start] + [0] * (n_classes - 1),
     )
     if spec.population == inf:
         source = Node([arrivals], speed=spec.arrival_factor, driver=_STATION, feeds=_STATION)
         return [station, source], np.zeros((n_classes, 1, 1))
     # A class is drawn at each arrival, so it does not matter in which one the idle customers begin.
-    everyone = [int(spec.population)] + [0] * (n_classes - 1)
+    everyone = [int(spec.population) - start] + [0] * (n_classes - 1)
     idle = Node([arrivals] * n_classes, inf, speed=spec.arrival_factor, driver=_STATION, door=True, initial=everyone)
     cycle = np.tile([[0.0, 1.0], [1.0, 0.0]], (n_classes, 1, 1))
     return [replace(station, after_loss=_IDLE), idle], cycle
@@ -142,8 +145,8 @@ def replay(
     """
     if callable(servers):
         raise InvalidArgumentError(
-            "servers changes with time, but a replay keeps their number fixed. Give a number, or for Poisson arrivals "
-            "use Queue.transient(at)."
+            "servers changes with time, but a replay keeps their number fixed. Give a number, or for random arrivals "
+            "use Queue.simulate."
         )
     arrivals = _as_trace(arrival_times, "arrival_times")
     if (is_early := np.diff(arrivals) < -TIE * arrivals[1:]).any():

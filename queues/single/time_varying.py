@@ -19,10 +19,9 @@ from math import inf
 import numpy as np
 
 from markov import CTMC, InvalidArgumentError, TimeVaryingCTMC, TooLargeError, Trajectory
-from markov.adapter import Truncation, as_count, as_list, as_nonnegative, grow, with_reason
-from markov.typing import Array, Time
-from queues.distributions import Exponential, is_exponential
-from queues.errors import NoExactAnswerError
+from markov.adapter import Truncation, as_count, as_nonnegative, grow, with_reason
+from markov.typing import Array
+from queues.distributions import Exponential
 from queues.schedule import Schedule, jumps, probe_times
 from queues.single.phase_type.size import require_finite_chain
 from queues.single.phase_type.solution import phase_chain
@@ -46,14 +45,12 @@ _REMEMBERED_TIMES = 2**16  # The engine scans the same times, about half this ma
 class TimeVaryingQueue:
     """A queue's functions of time, examined up to a horizon for the numbers of servers, each of which needs a term."""
 
-    def __init__(self, spec: QueueSpec, horizon: float, breakpoints: Iterable[Time]) -> None:
-        if callable(spec.servers) and not is_exponential(spec.service):
-            raise NoExactAnswerError("servers can change with time only if service is exponential.")
+    def __init__(self, spec: QueueSpec, horizon: float, breakpoints: list[float]) -> None:
         self._spec, self._horizon = spec, horizon
         self._rate_function = spec.arrivals if is_rate_function(spec.arrivals) else None
         self._unit_rate_spec = spec if self._rate_function is None else replace(spec, arrivals=Exponential(1))
 
-        points = {as_nonnegative(point, "a breakpoint") for point in as_list(breakpoints, "breakpoints")}
+        points = set(breakpoints)
         if isinstance(self._rate_function, Schedule):
             points.update(jumps(self._rate_function, horizon))
         if callable(spec.servers):
@@ -66,10 +63,9 @@ class TimeVaryingQueue:
         middles = [(begin + end) / 2 for begin, end in pairwise(edges)]
         self._server_counts = sorted({self._checked_servers(time) for time in (*middles, *probe_times(horizon))})
 
-    def solve(self, start: object, times: Array, tol: float) -> tuple[PhaseSpace, Trajectory]:
+    def solve(self, counts: dict[int, float], times: Array, tol: float) -> tuple[PhaseSpace, Trajectory]:
         """The trajectory over the chain's labels, and a space that can read them."""
         spaces = [self._space_with(servers) for servers in self._server_counts]
-        counts = spaces[-1].as_initial_counts(start)
         first_level = self._first_level(max(counts, default=0))
         self._require_level(max(first_level, self._least_backlog()))
         require_finite_chain(spaces[-1].spec, first_level)

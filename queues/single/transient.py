@@ -4,6 +4,7 @@ The engine solves the queue's CTMC, and the probabilities of the states with the
 """
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import wraps
 from math import inf
 from numbers import Integral, Real
@@ -13,15 +14,20 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from markov import Distribution, InfiniteCTMC, InvalidArgumentError, Trajectory
-from markov.adapter import as_times, count_trajectory, time_comes_first
+from markov.adapter import as_list, as_nonnegative, as_times, count_trajectory, time_comes_first
 from markov.typing import Array, Time
+from queues.distributions import Exponential, is_exponential
+from queues.errors import NoExactAnswerError
+from queues.single.day import pieces
 from queues.single.embedded.mixed_poisson import most_events
 from queues.single.phase_type.size import MOST_TRANSIENT_STATES, require_transient
 from queues.single.phase_type.solution import phase_chain
 from queues.single.phase_type.state_space import PhaseSpace, StateLabel
+from queues.single.routes import COUNTED, Route, first_solver, model_applies, model_supports, pooled
 from queues.single.select import phase_space
+from queues.single.start import initial_counts
 from queues.single.time_varying import OVERFLOW, TimeVaryingQueue
-from queues.spec import QueueSpec
+from queues.spec import QueueSpec, is_rate_function
 
 # The relative slack in a whole number of slots: 0.3 / 0.1 is not quite 3, and a time summed from slots is further off.
 _SLOT_ROUNDING = 1e-9
@@ -48,23 +54,55 @@ def warns_of_order(method: Callable[_Arguments, _Result]) -> Callable[_Arguments
     return chosen
 
 
+_Solver = Callable[[QueueSpec, dict[int, float], Array, float, list[float]], Trajectory]
+
+
+def _counted(spec: QueueSpec, counts: dict[int, float], times: Array, tol: float, _: list[float]) -> Trajectory:
+    space = phase_space(spec)
+    require_transient(spec, max(counts), float(times.max()), tol)
+    initial = space.initial_distribution(counts)
+    if spec.slot is None:
+        chain = InfiniteCTMC(space.transitions, space.empty(), max_states=MOST_TRANSIENT_STATES)
+        return _by_number_present(space, chain.transient(at=times, tol=tol, start=initial), times)
+    return _by_number_present(space, _slotted(space, spec.slot, initial, times, tol), times)
+
+
+def _varying(spec: QueueSpec, counts: dict[int, float], times: Array, tol: float, points: list[float]) -> Trajectory:
+    return _by_number_present(*TimeVaryingQueue(spec, float(times.max()), points).solve(counts, times, tol), times)
+
+
+def _by_model(spec: QueueSpec, counts: dict[int, float], times: Array, tol: float, _: list[float]) -> Trajectory:
+    from queues.single.features.transient import model_transient
+
+    return model_transient(spec, counts, times, tol)
+
+
+def _can_vary(spec: QueueSpec) -> bool:
+    if callable(spec.servers) and not is_exponential(spec.service):
+        raise NoExactAnswerError("servers can change with time only if service is exponential. Use simulate().")
+    steady = replace(spec, arrivals=Exponential(1) if is_rate_function(spec.arrivals) else spec.arrivals)
+    return spec.is_time_varying and bool(phase_space(replace(steady, servers=1) if callable(spec.servers) else steady))
+
+
+_ROUTES: list[Route[_Solver]] = [
+    Route(lambda: COUNTED, phase_space, _counted),
+    Route(
+        lambda: pieces.SUPPORTED,
+        pieces.applies,
+        lambda spec, counts, times, tol, _: pieces.day_transient(spec, counts, times, tol),
+    ),
+    Route(lambda: COUNTED | {"changing_arrivals", "changing_servers"}, _can_vary, _varying),
+    Route(model_supports, model_applies, _by_model),
+]
+
+
 def transient(
     spec: QueueSpec, at: object, start: object, tol: float, breakpoints: Iterable[Time]
 ) -> Distribution | Trajectory:
     times, is_single = as_times(at, discrete=False)
-    if spec.is_time_varying:
-        space, by_state = TimeVaryingQueue(spec, float(times.max()), breakpoints).solve(start, times, tol)
-    else:
-        space = phase_space(spec)
-        counts = space.as_initial_counts(start)
-        require_transient(spec, max(counts, default=0), float(times.max()), tol)
-        initial = space.initial_distribution(counts)
-        if spec.slot is None:
-            chain = InfiniteCTMC(space.transitions, space.empty(), max_states=MOST_TRANSIENT_STATES)
-            by_state = chain.transient(at=times, tol=tol, start=initial)
-        else:
-            by_state = _slotted(space, spec.slot, initial, times, tol)
-    by_count = _by_number_present(space, by_state, times)
+    points = [as_nonnegative(point, "a breakpoint") for point in as_list(breakpoints, "breakpoints")]
+    alike = pooled(spec)
+    by_count = first_solver(_ROUTES, alike)(alike, initial_counts(spec, start), times, tol, points)
     return by_count[0] if is_single else by_count
 
 

@@ -77,7 +77,7 @@ class EmbeddedChain(ABC):
         return Census(np.arange(len(time_averages)), time_averages, self.arrival_rate * time_averages, np.zeros(1))
 
 
-def _departures_then_arrivals(top: int, departures: int, arrivals: Array) -> DTMC:
+def departures_then_arrivals(top: int, departures: int, arrivals: Array) -> DTMC:
     """The chain X' = min(max(X - departures, 0) + A, top), where A has the distribution `arrivals`."""
     size = top + 1
     require_room_for(size * len(arrivals))
@@ -100,7 +100,7 @@ class AtDepartures(EmbeddedChain):
     def chain(self, level: int) -> DTMC:
         top = int(min(level, self.spec.capacity - 1))
         self._arrivals = self._events_within(self.spec.service_time, self.arrival_rate, max(top, 1))
-        return _departures_then_arrivals(top, 1, self._arrivals)
+        return departures_then_arrivals(top, 1, self._arrivals)
 
     def _lost_per_departure(self, pi: Array) -> float:
         """The mean overflow of one service's arrivals. The shorter pi[0] + load - 1 would cancel to rounding."""
@@ -134,7 +134,7 @@ class AtFixedIntervals(EmbeddedChain):
 
     def chain(self, level: int) -> DTMC:
         arrivals = self._events_within(self.spec.service_time, self.arrival_rate, level)
-        return _departures_then_arrivals(level, int(self.spec.server_count), arrivals)
+        return departures_then_arrivals(level, int(self.spec.server_count), arrivals)
 
     def census(self, pi: Array) -> Census:
         return self._lossless_census(pi)

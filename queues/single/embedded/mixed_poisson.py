@@ -17,6 +17,7 @@ from markov.adapter import EPS
 from markov.typing import Array
 from queues.distributions import Deterministic
 from queues.distributions.general import Atoms, ContinuousTime, DiscreteTime, general_time
+from queues.distributions.mixtures import Mixture
 from queues.errors import NoExactAnswerError
 from queues.typing import RandomTime
 
@@ -44,6 +45,12 @@ def events_within(time: RandomTime, rate: float, most: int) -> tuple[Array, floa
         raise NoExactAnswerError("a phase-type time that can be exactly zero has no chain here. Use simulate().")
     if not rate:
         return np.ones(1), 0.0
+    if isinstance(time, Mixture):
+        parts = [(weight, *events_within(part, rate, most)) for weight, part in time.parts]
+        mixed = np.zeros(max(len(probabilities) for _, probabilities, _ in parts))
+        for weight, probabilities, _ in parts:
+            mixed[: len(probabilities)] += weight * probabilities
+        return mixed, max(error for *_, error in parts)
     if isinstance(time, Deterministic):
         probabilities, error = _sum_over_atoms(Atoms(np.array([time.value]), np.ones(1), 0.0), rate, most), 0.0
     elif isinstance(time := general_time(time), DiscreteTime):
@@ -63,7 +70,7 @@ def events_within(time: RandomTime, rate: float, most: int) -> tuple[Array, floa
     return np.append(probabilities[:last], probabilities[last:].sum()), float(error)
 
 
-def _poisson(counts: Array, means: Array) -> Array:
+def poisson(counts: Array, means: Array) -> Array:
     """A row per mean. The logarithm is expanded about k = m, since k log m - m - log k! cancels to a few digits."""
     k, m = np.maximum(counts, 1.0), means[:, None]
     series = np.polynomial.polynomial.polyval(k**-2, [1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188]) / k
@@ -75,14 +82,14 @@ def _poisson(counts: Array, means: Array) -> Array:
     return np.where(counts == 0, np.exp(-m), probabilities)
 
 
-def _weighted_poisson(means: Array, weights: Array, count: int) -> Array:
+def weighted_poisson(means: Array, weights: Array, count: int) -> Array:
     """For each row of weights and each k below `count`, the weighted sum of p_k over the ascending means."""
     sums = np.zeros((len(weights), count))
     for first in range(0, len(means), _BATCH):
         batch = means[first : first + _BATCH]
         low, high = int(max(0, batch[0] - 10 * np.sqrt(batch[0]))), int(min(count, most_events(batch[-1]) + 1))
         if low < high:
-            sums[:, low:high] += weights[:, first : first + _BATCH] @ _poisson(np.arange(low, high), batch)
+            sums[:, low:high] += weights[:, first : first + _BATCH] @ poisson(np.arange(low, high), batch)
     return sums
 
 
@@ -92,7 +99,7 @@ def _sum_over_atoms(atoms: Atoms, rate: float, most: int) -> Array:
     weights = atoms.probabilities[is_possible]
     count = most if atoms.beyond else int(min(most, most_events(means[-1])))
     rest = atoms.beyond + np.sum(weights * gammainc(count, means))
-    return np.append(_weighted_poisson(means, weights[None], count)[0], rest)
+    return np.append(weighted_poisson(means, weights[None], count)[0], rest)
 
 
 def _integrate(time: ContinuousTime, rate: float, most: int) -> tuple[Array, float]:
@@ -101,7 +108,7 @@ def _integrate(time: ContinuousTime, rate: float, most: int) -> tuple[Array, flo
     # Between neighbouring squares, a Poisson probability moves by two of its standard deviations.
     edges = np.arange(np.sqrt(_mean_that_passes(count)) + 1) ** 2 / rate
     nodes, weights, values = survival.rule(edges)
-    at_most, above = _weighted_poisson(rate * nodes, rate * weights * np.array([1 - values, values]), count)
+    at_most, above = weighted_poisson(rate * nodes, rate * weights * np.array([1 - values, values]), count)
     # The differences are taken on whichever side is the smaller, so that both tails keep their relative accuracy.
     rising, falling = np.diff(at_most, prepend=0, append=1), -np.diff(above, prepend=1, append=0)
     probabilities = np.maximum(np.where(np.append(at_most, 1) < 0.5, rising, falling), 0)

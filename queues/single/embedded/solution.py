@@ -40,7 +40,7 @@ class EmbeddedSolution:
 
     def __init__(self, embedded: EmbeddedChain, tol: float) -> None:
         self._embedded, self._tol = embedded, tol
-        spec = embedded.spec
+        self.spec = spec = embedded.spec
         # A guess that is well clear of the busy servers. One that is too low costs only a small solve.
         busy = min(spec.server_count, 100 + spec.load) if spec.server_count < inf else spec.load
         self._first_level = int(min(spec.capacity, 32 + 2 * busy))

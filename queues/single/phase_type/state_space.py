@@ -12,10 +12,6 @@ from enum import Enum, auto
 from math import inf
 from typing import NamedTuple, TypeAlias, cast
 
-import numpy as np
-
-from markov import Distribution, InvalidArgumentError
-from markov.adapter import as_count
 from markov.typing import Label
 from queues.distributions import Erlang, Phases, is_exponential
 from queues.spec import QueueSpec, factor_at
@@ -149,26 +145,6 @@ class PhaseSpace:
             for present, weight in by_count.items()
             for label, probability in self.start(present).items()
         }
-
-    def as_initial_counts(self, start: object) -> dict[int, float]:
-        """The possible numbers present, from one number or from a dict, vector or `Distribution` of them."""
-        by_count: Mapping[Label, float]
-        if isinstance(start, Distribution):
-            by_count = start.to_dict()
-        elif isinstance(start, list | np.ndarray) and np.ndim(start):
-            by_count = dict(enumerate(start))
-        elif isinstance(start, Mapping):
-            by_count = start
-        else:
-            by_count = {as_count(start, "start"): 1}
-        initial: dict[int, float] = {}
-        for count, weight in by_count.items():
-            present = as_count(count, "start")
-            if present > self.spec.max_present:
-                raise InvalidArgumentError(f"start is {present}, but there is room for only {self.spec.max_present}.")
-            if weight:
-                initial[present] = weight
-        return initial
 
     def arrival_rate(self, state: State) -> float:
         """The rate at which customers arrive, whether or not they are admitted."""
