@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from markov.analysis.transient import evolve
 from markov.chains.finite import CTMC
 from markov.chains.infinite import InfiniteCTMC
 from markov.chains.qbd import QuasiBirthDeath
 from markov.chains.truncation import Truncation, grow
-from markov.errors import require_tolerance, warn
+from markov.errors import ConvergenceError, require_tolerance, warn
 from markov.expressions.expression import Expression
 from markov.expressions.states import ExpressionStates
 from markov.inputs.arguments import (
@@ -61,7 +62,7 @@ __all__ = [  # noqa: RUF022 (grouped by purpose)
     "EPS", "RegularInfiniteCTMC", "RegularQuasiBirthDeath", "Truncation", "combined", "grow", "require_tolerance",
     "with_reason",
     # Models.
-    "chain_from", "values_in", "without_looking_ahead",
+    "carried", "chain_from", "values_in", "without_looking_ahead",
     # Making labelled answers.
     "count_distribution", "count_trajectory", "joint_distribution", "placements", "product_distribution",
     # Showing them.
@@ -96,6 +97,23 @@ def chain_from(model: "Model", rows: Array, most: int) -> tuple[CTMC, Array]:
     from markov.model import many_starts  # Models are slow to import.
 
     return many_starts.chain_from(model, rows, most)
+
+
+def carried(
+    chain: CTMC, start: Array, times: Array, tol: float, is_heavy: bool, averaged: bool = False
+) -> tuple[Array, Report]:
+    """The distribution at ascending times, or its average until each, without labels.
+
+    `is_heavy` says that many such long solves are coming, so that even a small chain repays loading the kernels.
+    """
+    data = chain._data
+    try:
+        rows, report = evolve(data, start, times, tol, "faber" if is_heavy else "auto", averaged=averaged)
+    except ConvergenceError:
+        if not is_heavy:
+            raise
+        return carried(chain, start, times, tol, False, averaged)
+    return rows.full(data.size), report
 
 
 def values_in(states: States, value: Expression | float) -> Array:

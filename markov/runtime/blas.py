@@ -8,23 +8,35 @@ import os
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from functools import cache
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from threadpoolctl import ThreadpoolController
 
 _lock = threading.Lock()
 _holders: set[object] = set()
 _limit = ExitStack()
 
 
+@cache
+def _controller() -> "ThreadpoolController":
+    """Finding the libraries takes milliseconds. Ours are NumPy's and SciPy's, so they are looked for only once."""
+    import scipy.linalg  # noqa: F401
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
     """Limit BLAS to one thread within the block. Blocks may overlap, on any threads."""
-    from threadpoolctl import threadpool_limits
-
     holder = object()
     try:
         with _lock:
             _holders.add(holder)
             if len(_holders) == 1:
-                _limit.enter_context(threadpool_limits(1, "blas"))
+                _limit.enter_context(_controller().limit(limits=1, user_api="blas"))
         yield
     finally:
         with _lock:

@@ -110,6 +110,12 @@ def _log_weights_by_totals(spec: NetworkSpec, place: int, most_closed: int) -> A
     )
 
 
+def convolution_terms(spec: NetworkSpec) -> float:
+    """There are three joins for each station."""
+    sizes = [job_class.population + 1 for job_class in spec.classes if job_class.closed]
+    return 3 * len(spec.stations) * prod(size * (size + 1) / 2 for size in sizes)
+
+
 class ClosedProductForm:
     """The weights and normalising constants of a closed or mixed network, and the measures that follow from them.
 
@@ -122,9 +128,14 @@ class ClosedProductForm:
         self._closed = [job_class for job_class in spec.classes if job_class.closed]
         places, shape = range(len(spec.stations)), tuple(job_class.population + 1 for job_class in self._closed)
         if method == "mva" and len(spec.classes) > 1:
-            raise InvalidArgumentError("method 'mva' is for one class. Use 'convolution'.")
-        if 3 * len(places) * prod(size * (size + 1) / 2 for size in shape) > _MOST_TERMS:  # Three joins per station.
-            raise TooLargeError(f"populations of {[size - 1 for size in shape]} take too many terms. Use simulate().")
+            raise InvalidArgumentError(
+                "with several classes, method 'mva' needs closed classes, constant speeds and at most some ten million "
+                "population vectors. Use 'convolution', or approximate()."
+            )
+        if convolution_terms(spec) > _MOST_TERMS:
+            raise TooLargeError(
+                f"populations of {[size - 1 for size in shape]} take too many terms to convolve. Keep to the means, or use approximate() or simulate()."
+            )
         self._counts = np.indices(shape)
         self._totals = self._counts.sum(axis=0)
         most_closed = int(self._totals.max())

@@ -60,7 +60,8 @@ class NetworkMeasures(Tabular, Mapping[Label, _Station_co]):
     bottleneck : label or None
         The station with the highest utilization, and of equals the first; None if all are delay stations.
     by_class : dict
-        Each class's `NetworkMeasures`, by its name. It is empty if no classes were named.
+        Each class's `NetworkMeasures`, by its name. It is empty if no classes were named. Classes that exchange jobs
+        share one throughput, and each has the part of the response time that is spent in it.
     report : markov.Report
         How the measures were computed, and their error.
     """
@@ -170,18 +171,24 @@ def network_measures(
     flows: Sequence[Flow] | None = None,
 ) -> NetworkMeasures[_Station_co]:
     """The whole from its parts. `class_means` is by class and station; `flows` is needed if jobs can be lost."""
-    by_class, total_admitted = {}, 0.0
-    for index, (job_class, means) in enumerate(zip(spec.classes, class_means, strict=True)):
-        if job_class.entry is None:  # The forced flow law: a station's throughput is the cycles' times its visits.
-            admitted = completed = sum(station.throughput for station in means) / job_class.visits.sum()
+    by_position, total_admitted, throughput = {}, 0.0, 0.0
+    for chain in spec.chains():  # Classes that exchange jobs share their jobs' throughput.
+        members = [spec.classes[job] for job in chain]
+        if members[0].closed:  # The forced flow law: a station's throughput is the cycles' times its visits.
+            served = sum(station.throughput for job in chain for station in class_means[job])
+            admitted = completed = served / sum(each.visits.sum() for each in members)
         elif flows is None:
-            admitted = completed = job_class.entry.sum()
+            admitted = completed = sum(each.entry.sum() for each in members if each.entry is not None)
         else:
-            admitted, completed = flows[index]
-        present = sum(station.mean_in_system for station in means[: spec.real])
-        parts = [replace(part, **{key: _reported(x, report) for key, x in part.to_dict().items()}) for part in means]
-        by_class[job_class.name] = NetworkMeasures(spec, parts, completed, present / (admitted or nan), report)
-        total_admitted += admitted
-    throughput = sum(part.throughput for part in by_class.values())
+            admitted, completed = (sum(rates) for rates in zip(*(flows[job] for job in chain), strict=True))
+        for job in chain:
+            means = class_means[job]
+            present = sum(station.mean_in_system for station in means[: spec.real])
+            parts = [
+                replace(part, **{key: _reported(x, report) for key, x in part.to_dict().items()}) for part in means
+            ]
+            by_position[job] = NetworkMeasures(spec, parts, completed, present / (admitted or nan), report)
+        total_admitted, throughput = total_admitted + admitted, throughput + float(completed)
+    by_class = {job_class.name: by_position[job] for job, job_class in enumerate(spec.classes)}
     response_time = sum(part.mean_in_system for part in by_class.values()) / (total_admitted or nan)
     return NetworkMeasures(spec, stations, throughput, response_time, report, None if spec.single else by_class, joint)

@@ -1,11 +1,12 @@
 """The networks that users hold.
 
 In an *open* network, jobs arrive from outside and in the end leave. In a *closed* one, a fixed population goes round
-for ever. A *mixed* one has classes of both kinds. A job keeps its class throughout.
+for ever. A *mixed* one has classes of both kinds. A job may change class as it moves.
 """
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Literal, TypeAlias
 
 from markov import CTMC, InfiniteCTMC, InvalidArgumentError
@@ -13,15 +14,18 @@ from markov.adapter import as_choice, as_tolerance, documented_with, warn
 from markov.typing import ByLabel, Seed, Time
 from queues.errors import NoExactAnswerError
 from queues.measures import Measures
+from queues.networks.approximations import decomposition, require_plain_stations, schweitzer
 from queues.networks.bcmp import why_no_product_form
-from queues.networks.bcmp_closed import ClosedProductForm, Curve
+from queues.networks.bcmp_closed import ClosedProductForm, Curve, convolution_terms
 from queues.networks.bcmp_open import solve_open
 from queues.networks.bounds import Bounds, asymptotic_bounds
 from queues.networks.ctmc_solution import network_chain, solve_chain
 from queues.networks.measures import NetworkMeasures
+from queues.networks.mva import MeanValueAnalysis, suits_mva
 from queues.networks.simulate import deadlock_warning, simulate_network
 from queues.networks.spec import NetworkSpec
 from queues.networks.station import Station
+from queues.networks.switching import by_chains
 from queues.simulation.runs import Length, Run
 from queues.typing import Real
 
@@ -45,6 +49,19 @@ _documented = documented_with(
 )
 
 
+_QUICK_TERMS = 2e7  # Rough: convolution takes a few tenths of a second over so many, and gives distributions too.
+
+
+def _by_mva(spec: NetworkSpec, method: NetworkMethod) -> bool:
+    return method != "convolution" and (method == "mva" or convolution_terms(spec) > _QUICK_TERMS) and suits_mva(spec)
+
+
+def _closed_measures(spec: NetworkSpec, method: NetworkMethod, tol: float) -> NetworkMeasures[Measures]:
+    if _by_mva(spec, method):
+        return MeanValueAnalysis(spec, tol).measures()
+    return ClosedProductForm(spec, "mva" if method == "mva" else "convolution", tol).measures()
+
+
 @_documented
 class Network:
     """The questions that every kind of network answers."""
@@ -58,8 +75,8 @@ class Network:
         ----------
         method : {"auto", "product-form", "chain", "convolution", "mva"}, optional
             "auto" uses the product form where it holds, and otherwise, if no classes are named, solves the `chain`.
-            The product form of a closed or mixed network is normalised by "convolution", which is the default, or
-            for one class by "mva", mean value analysis.
+            The product form of a closed or mixed network is solved by "convolution" or by "mva", mean value analysis,
+            which "auto" prefers for large closed populations. That gives distributions only where convolution could.
         $tol
 
         Returns
@@ -87,8 +104,8 @@ class Network:
         service at one rate for all classes in an order that looks at neither class nor length. The stations of an
         open network are then solved one at a time, as in Jackson's theorem.
 
-        Convolution is Buzen's algorithm [2]_, in logarithms. Mean value analysis [3]_ is applied to two subnetworks
-        at a time, an arrangement of our own that stays accurate with many servers.
+        Convolution is Buzen's algorithm [2]_, in logarithms. Mean value analysis [3]_ is arranged so that nothing is
+        subtracted, which keeps it accurate with many servers.
 
         References
         ----------
@@ -110,7 +127,40 @@ class Network:
         self._require_product_form()
         if not spec.has_closed_class:
             return solve_open(spec, tol)
-        return ClosedProductForm(spec, "mva" if method == "mva" else "convolution", tol).measures()
+        return by_chains(spec, partial(_closed_measures, method=method, tol=tol))
+
+    def approximate(self) -> NetworkMeasures[Measures]:
+        """Approximate means, for a network that is too large to solve or has no product form.
+
+        A closed network gets Schweitzer's MVA [1]_, which uses only the mean service times. An open one is decomposed
+        into G/G/c queues, by two moments of each time; for a Jackson network that is exact.
+
+        Returns
+        -------
+        NetworkMeasures
+            Without distributions, nor for a closed network the probability of waiting. The report names the
+            approximation, and its error is NaN.
+
+        Raises
+        ------
+        NoExactAnswerError
+            For a mixed network, or a station with a capacity, a priority or a load-dependent speed.
+
+        References
+        ----------
+        .. [1] E. D. Lazowska, J. Zahorjan, G. S. Graham and K. C. Sevcik, "Quantitative System Performance",
+           Prentice Hall, 1984.
+
+        Examples
+        --------
+        >>> from queues import ClosedNetwork, Station
+        >>> stations = {"cpu": Station(1 / 0.605), "a": Station(1 / 2.1), "b": Station(1 / 1.35)}
+        >>> terminals = ClosedNetwork(stations, visits=dict.fromkeys(stations, 1), population=3, think_time=15)
+        >>> round(terminals.approximate().throughput, 4)
+        0.151
+        """
+        require_plain_stations(spec := self._layout)
+        return by_chains(spec, schweitzer) if spec.has_closed_class else decomposition(spec)
 
     def _require_product_form(self) -> None:
         if reason := why_no_product_form(self._layout):
@@ -221,7 +271,7 @@ class OpenNetwork(Network):
     $stations
     routing : dict
         ``{station: {next station: probability}}``. What a row lacks of 1 is the probability of leaving. With several
-        classes, it may be a dict of these by class.
+        classes, it may be a dict of these by class, and a job changes class by going to ``(station, class)``.
     arrivals : dict
         ``{station: rate}``; or for several classes, ``{class: {station: rate}}``.
 
@@ -261,7 +311,7 @@ class ClosedNetwork(Network):
         a job takes what a row lacks of 1, or, if no row lacks anything, when the job comes back to that station.
     population : int or dict
         The number of jobs, or ``{class: number}``. In that case `routing` and `visits` may be dicts by class too.
-        A class may have no jobs.
+        A class may have no jobs. A job changes class by going to ``(station, class)``.
     visits : dict, optional
         ``{station: mean visits per cycle}``, in place of `routing`. These visit ratios are enough where there is a
         product form; `chain` and `simulate` then send each job to a station drawn in proportion to them.
@@ -301,7 +351,7 @@ class ClosedNetwork(Network):
         return self._layout
 
     def curve(self, tol: float = 1e-10) -> Curve:
-        """The main measures at every population from 1 to this network's, by one convolution.
+        """The main measures at every population from 1 to this network's, all at once.
 
         Parameters
         ----------
@@ -331,7 +381,10 @@ class ClosedNetwork(Network):
         [0.5, 0.8, 0.9375]
         """
         self._require_product_form()
-        return ClosedProductForm(self._one_class("curve"), "convolution", as_tolerance(tol)).curve()
+        spec, tol = self._one_class("curve"), as_tolerance(tol)
+        return (
+            MeanValueAnalysis(spec, tol) if _by_mva(spec, "auto") else ClosedProductForm(spec, "convolution", tol)
+        ).curve()
 
     def bounds(self) -> Bounds:
         r"""Asymptotic bounds at every population from 1 to this network's. They need only the mean service times.

@@ -30,6 +30,7 @@ def _nodes(spec: NetworkSpec, records: bool) -> list[Node]:
             recorded=records,
             initial=initial[:, place].tolist(),
             name=spec.names[place],
+            switches=None if spec.switches is None else spec.switches[:, place],
         )
         for place, station in enumerate(spec.stations)
     ]

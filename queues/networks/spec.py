@@ -15,6 +15,7 @@ from math import fsum, inf
 from typing import TypeGuard
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 
 from markov import DTMC, InvalidArgumentError, InvalidChainError
 from markov.adapter import as_count, as_nonnegative, as_probability
@@ -102,7 +103,14 @@ class NetworkSpec:
         Whether the arguments describe one unnamed class, instead of being dicts by class.
     routed
         Whether the routing was given. Otherwise only the visits were, and a routing is made up to match them.
+    switches
+        If jobs change class: by class, station and next station, the probability of each next class.
+    unmerged
+        The network whose chains of classes are this one's classes, if it was made so.
     """
+
+    switches: Array | None = None
+    unmerged: "NetworkSpec | None" = None
 
     def __init__(
         self,
@@ -119,6 +127,8 @@ class NetworkSpec:
         self.single = not (_is_nested(arrivals, 2) or isinstance(population, Mapping))
         self.routed = visits is None
         open_classes, closed_classes = self._by_class(arrivals, population)
+        if switching := not self.single and bool(self._switches_in(routing)):
+            open_classes, closed_classes = self._with_later_classes(open_classes, closed_classes, routing)
         self._class_names = [*open_classes, *closed_classes]
         think_times = {
             name: as_nonnegative(self._part_for(name, think_time, 1, "think_time"), "think_time")
@@ -129,15 +139,27 @@ class NetworkSpec:
                 raise InvalidArgumentError(f"think_time adds a station named {THINK!r}. Rename yours.")
             self.names.append(THINK)
             self.stations.append(Station(1, inf))  # Each class's rate here is set by `_closed_class`.
-        self.classes = [self._open_class(name, rates, routing) for name, rates in open_classes.items()]
-        for name, count in closed_classes.items():
-            self.classes.append(self._closed_class(name, count, routing, visits, think_times[name]))
+        if switching and visits is None:
+            from queues.networks.switching_routes import switching_classes
+
+            self.classes, self.switches = switching_classes(self, routing, open_classes, closed_classes, think_times)
+        else:
+            self.classes = [self._open_class(name, rates, routing) for name, rates in open_classes.items()]
+            for name, count in closed_classes.items():
+                self.classes.append(self._closed_class(name, count, routing, visits, think_times[name]))
         if self.has_closed_class and any(station.when_full == "lose" for station in self.stations):
             raise InvalidArgumentError("a closed class cannot lose jobs. Use when_full='block'.")
 
     @property
     def has_closed_class(self) -> bool:
         return any(job_class.closed for job_class in self.classes)
+
+    def chains(self) -> list[list[int]]:
+        """The classes, by position, in the groups that exchange jobs."""
+        if self.switches is None:
+            return [[job] for job in range(len(self.classes))]
+        count, chain_of = connected_components(self.switches.any(axis=(1, 2)), directed=False)
+        return [np.flatnonzero(chain_of == chain).tolist() for chain in range(count)]
 
     def blocks(self, place: int) -> bool:
         """Whether a job that finds the station full is blocked, and not lost."""
@@ -146,7 +168,8 @@ class NetworkSpec:
 
     def most_at(self, place: int) -> float:
         """How many jobs could want to be at a station at once."""
-        visitors = [job_class for job_class in self.classes if job_class.visits[place]]
+        visiting = [chain for chain in self.chains() if any(self.classes[job].visits[place] for job in chain)]
+        visitors = [self.classes[job] for chain in visiting for job in chain]
         return sum(job_class.population if job_class.closed else inf for job_class in visitors)
 
     def can_block(self, place: int) -> bool:
@@ -163,7 +186,11 @@ class NetworkSpec:
 
     def service_times_at(self, place: int) -> list[RandomTime]:
         """Those of the classes that visit a station."""
-        return [time for each in self.classes if each.has_jobs and (time := each.service[place]) is not None]
+        if self.unmerged is not None:
+            return self.unmerged.service_times_at(place)
+        chains = [[self.classes[job] for job in chain] for chain in self.chains()]
+        classes = [each for chain in chains if any(each.has_jobs for each in chain) for each in chain]
+        return [time for each in classes if (time := each.service[place]) is not None]
 
     def open_load_at(self, place: int) -> float:
         """The erlangs that the open classes bring to a station, if no job is lost."""
@@ -183,6 +210,33 @@ class NetworkSpec:
                     f"the stations have room for only {row.sum()} of the {job_class.population} jobs."
                 )
         return counts
+
+    def _is_switch(self, target: Label) -> TypeGuard[tuple[Label, Label]]:
+        return isinstance(target, tuple) and len(target) == 2 and target not in self.names and target[0] in self.names
+
+    def _switches_in(self, routing: object) -> list[tuple[Label, Label]]:
+        """Each class that has rows, with each class that they switch to."""
+        by_class = routing.items() if _is_nested(routing, 3) else [(None, routing)]
+        rows = [(name, row) for name, part in by_class if _is_nested(part, 1) for row in part.values()]
+        return [
+            (name, target[1]) for name, row in rows if _is_nested(row, 1) for target in row if self._is_switch(target)
+        ]
+
+    def _with_later_classes(
+        self, rates: Mapping[Label, object], counts: Mapping[Label, object], routing: object
+    ) -> tuple[Mapping[Label, object], Mapping[Label, object]]:
+        """A class that jobs only switch into need not be listed. It is open or closed as those that lead to it are."""
+        rates, counts, switches = dict(rates), dict(counts), self._switches_in(routing)
+        for _ in switches:
+            for source, target in switches:
+                if (
+                    target not in rates
+                    and target not in counts
+                    and (source is None or source in rates or source in counts)
+                ):
+                    is_open = source in rates or not counts
+                    (rates if is_open else counts)[target] = {} if is_open else 0
+        return rates, counts
 
     def _by_class(self, arrivals: object, population: object) -> tuple[Mapping[Label, object], Mapping[Label, object]]:
         """Each open class's arrivals, and each closed class's population."""

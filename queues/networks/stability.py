@@ -65,7 +65,9 @@ def least_flows(spec: NetworkSpec) -> Array:
     admits = ~is_finite | [spec.blocks(place) for place in range(len(is_finite))]
     flows = np.zeros((len(spec.classes), len(is_finite)))
     for row, job_class in zip(flows, spec.classes, strict=True):
-        if job_class.entry is not None:
+        if job_class.entry is not None and spec.switches is not None:
+            row[:] = job_class.visits * (not is_finite.any())
+        elif job_class.entry is not None:
             on = np.flatnonzero(admits & (job_class.visits > 0))
             traffic = np.eye(len(on)) - job_class.routing[np.ix_(on, on)]
             row[on] = np.linalg.solve(traffic.T, np.where(is_finite, 0, job_class.entry)[on])

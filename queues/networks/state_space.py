@@ -69,6 +69,8 @@ def _with(items: tuple[_Item, ...], position: int, item: _Item) -> tuple[_Item, 
 
 def _require_chain(spec: NetworkSpec) -> None:
     """Raise unless every service has phases, and every discipline acts as FIFO or as processor sharing does."""
+    if spec.switches is not None:
+        raise NoExactAnswerError("where jobs change class, only a product form is solved exactly. Use simulate().")
     for place, (name, station) in enumerate(zip(spec.names, spec.stations, strict=True)):
         times = spec.service_times_at(place)
         if not all(map(has_phases, times)):

@@ -138,6 +138,9 @@ def _empty_world(nodes: list[Node], routing: Array) -> World:
     for index, node in enumerate(nodes):
         if node.shares is not None:
             class_cdf[index, :-1] = np.cumsum(node.shares)[:-1]
+    switches = [node.switches for node in nodes if node.switches is not None]
+    switch_cdf = np.cumsum(switches, axis=3) if switches else np.zeros((0, 0, 0, 0))
+    switch_cdf[switch_cdf > 1 - _ROUNDING] = 1
     return World(
         clock=np.zeros(1),
         counters=counters,
@@ -153,6 +156,7 @@ def _empty_world(nodes: list[Node], routing: Array) -> World:
         initial=np.array([node.initial or [0] * n_classes for node in nodes], np.int64),
         routing_cdf=routing_cdf,
         class_cdf=class_cdf,
+        switch_cdf=switch_cdf,
         server_busy=np.zeros((n_nodes, max(len(node.times) for node in nodes)), bool),
         streams=np.empty((n_streams, LARGEST_BATCH + 3 * margin)),
         unused=np.zeros(n_streams, np.int64),
@@ -166,7 +170,7 @@ def _streams(nodes: list[Node], table: Nodes, rng: Seed, mirror: bool | None) ->
     for index, node in enumerate(nodes):
         chooses = node.balking is not None or node.shares is not None or node.discipline == "SIRO"
         sources: dict[int, RandomTime | Supply | Uniform | None] = {
-            world.ROUTING: Uniform() if table.next_station[index] == world.DRAWN else None,
+            world.ROUTING: Uniform() if table.next_station[index] == world.DRAWN or node.switches is not None else None,
             world.CHOICES: Uniform() if chooses else None,
             world.PATIENCE: node.patience,
             **dict(enumerate(node.times, world.TIMES)),
@@ -211,7 +215,7 @@ class Engine:
 
     def require_room_for_jobs(self, size: float, what: str) -> None:
         # In words: a row of `Jobs` and four of `Entries`; for each node, three heaps and a row of `Levels`.
-        require_room(2 * size * (29 + 6 * len(self._nodes)), what, "Stop sooner.")
+        require_room(2 * size * (30 + 6 * len(self._nodes)), what, "Stop sooner.")
 
     def require_room_for_visits(self, count: float) -> None:
         # Sorting the visits into `Records` takes about three further copies.

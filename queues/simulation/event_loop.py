@@ -187,6 +187,8 @@ def _preempt(w: World, node: int, job: int) -> None:
 def _open_visit(w: World, node: int, job: int) -> None:
     """Fill in a job's fields for a new visit."""
     jobs = w.jobs
+    if jobs.next_class[job]:
+        jobs.job_class[job], jobs.next_class[job] = jobs.next_class[job] - 1, 0
     if w.nodes.draws_class[node]:
         uniform = next_random(w, node, CHOICES)
         jobs.job_class[job] = 0
@@ -343,6 +345,10 @@ def _completion(w: World, node: int) -> None:
     if nodes.discipline[node] == PS:
         jobs.waiting_time[job] = nodes.sharing_delay[node] - jobs.sharing_delay_at_arrival[job]
     target = _next_station(w, node, job_class)
+    if len(w.switch_cdf) and target != OUTSIDE:
+        uniform, jobs.next_class[job] = next_random(w, node, ROUTING), 1
+        while uniform >= w.switch_cdf[node, job_class, target, jobs.next_class[job] - 1]:
+            jobs.next_class[job] += 1
     full = target != OUTSIDE and nodes.present[target] >= nodes.capacity[target]
     if full and target != node and nodes.blocks[target]:  # Blocking after service: the job keeps its server.
         tallies.blocked[node, job_class] += 1

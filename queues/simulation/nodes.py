@@ -50,6 +50,8 @@ class Node:
         The number of jobs of each class that are there at time 0.
     feeds, feeds_class
         The station to which a source sends its jobs, and their class.
+    switches
+        If served jobs change class: by class and next station, the probability of each next class.
     name
         What a message calls it.
     """
@@ -73,6 +75,7 @@ class Node:
     feeds: int | None = None
     feeds_class: int = 0
     name: Label = None
+    switches: Array | None = None
 
     @property
     def is_source(self) -> bool:

@@ -75,6 +75,7 @@ class Jobs(Table):
     job_class: Ints
     node: Ints  # NONE if the number is not in use, or the job is between two stations.
     target: Ints  # The second of those.
+    next_class: Ints  # The one that it takes at its next station, counted from 1; or 0 if it keeps its own.
     next_free: Ints  # The numbers not in use form a linked list.
     serial: Ints  # Increases with the order of arrival.
     server: Ints  # NONE unless the servers are unequal.
@@ -194,6 +195,7 @@ class World(NamedTuple):
     initial: Array  # By node and class: the jobs that are still to be put in place at time 0.
     routing_cdf: Array  # By class, station and next station. What the last entry lacks of 1 leaves the network.
     class_cdf: Array  # By node and class.
+    switch_cdf: Array  # By station, class, next station and next class. It is empty if no job changes class.
     server_busy: Array  # By node and server, where the servers are unequal.
     streams: Array  # A row of random numbers for each stream, of which the last unused is taken first.
     unused: Array  # By stream.

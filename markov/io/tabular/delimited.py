@@ -74,6 +74,15 @@ def delimiter_of_numbers(source: Source, sample: str) -> str:
     return max(_DELIMITERS, key=lambda candidate: _delimiter_score(source, sample, candidate))
 
 
+def delimiter_of_rows(source: Source, sample: str) -> str:
+    """For any table: the first that splits most rows. Spaces must split them all alike, since times may hold one."""
+    for delimiter in _DELIMITERS:
+        widths = [len(cells) for cells in _sample_rows(source, sample, delimiter) if any(cells)]
+        if sum(width > 1 for width in widths) > len(widths) / 2 and (delimiter != " " or len(set(widths[1:])) == 1):
+            return delimiter
+    return _NO_DELIMITER
+
+
 def delimiter_of_headings(source: Source, sample: str, n_named: Callable[[list[str]], int]) -> str:
     """For a table whose headings are known: what sets the most of them apart, with a space as the last resort."""
 

@@ -14,6 +14,7 @@ from typing import TypeAlias
 import numpy as np
 from scipy.special import betainc, gammainc, roots_legendre
 
+from markov.adapter import carried
 from markov.typing import Array
 from queues.single.day.pieces import BirthDeath, Mass, Passage, Piece, chain_of
 
@@ -69,7 +70,7 @@ def _after(queue: BirthDeath, waiting: Mass, servers: float, lengths: Array, tol
     onward = np.where(states % values.shape[1] == 0, size, states - 1)
     leaving = np.repeat(lengths * queue.abandonment_rate, values.shape[1])
     chain = chain_of(size + 2, (states.ravel(), onward.ravel(), rates.ravel()), (states.ravel(), size + 1, leaving))
-    then = total * np.asarray(chain.transient(np.append(values / total, [0, 0]), 1, tol=tol))
+    then = total * carried(chain, np.append(values / total, [0, 0]), np.ones(1), tol, False)[0][0]
     return Mass(int(servers), then[:size].reshape(values.shape)), at_once + float(then[size])
 
 
@@ -115,7 +116,8 @@ def _waiting_at_end(queue: BirthDeath, passage: Passage, piece: Piece, tol: floa
         (callers, tally, kill),
         (np.array([tally]), gone, kill),
     )
-    then = np.asarray(chain.transient(np.append(passage.start[1:-1], np.zeros(len(ahead) + 2)), 1 / kill, tol=tol))
+    start = np.append(passage.start[1:-1], np.zeros(len(ahead) + 2))
+    then = carried(chain, start, np.array([piece.length]), tol, passage.is_heavy)[0][0]
     return Mass(servers, most * e / kill * then[None, callers]), float(most * e / kill**2 * then[tally])
 
 

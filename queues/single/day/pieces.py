@@ -14,7 +14,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from markov import CTMC, Report, TooLargeError, Trajectory
-from markov.adapter import as_count, combined, count_trajectory, require_room
+from markov.adapter import as_count, carried, combined, count_trajectory, require_room
 from markov.typing import Array
 from queues.distributions import is_exponential
 from queues.schedule import Schedule
@@ -24,6 +24,7 @@ SUPPORTED = frozenset(
     ["changing_arrivals", "changing_servers", "capacity", "population", "patience", "discipline", "classes", "balking", "arrival_factor", "service_factor"]
 )  # fmt: skip
 _WIDEST_WINDOW = 2_000_000  # Rough: each step of a piece visits them all.
+_HEAVY_STATES = 160  # Rough: from here, squaring a piece's matrix takes longer than a compiled series.
 _SOLVING, _ESCAPING, _DROPPING = 0.8, 0.1, 0.1  # How a piece's tol is spent.
 
 
@@ -159,7 +160,8 @@ class Passage:
     """One piece from one start: `at` has the mass at some times into it, and `end` that which is carried on."""
 
     def __init__(self, queue: BirthDeath, mass: Mass, piece: Piece, tol: float, times: Iterable[float] = ()) -> None:
-        self._piece, self._tol, asked, widening = piece, tol, [*times, piece.length], 1
+        self._piece, self._tol, widening = piece, tol, 1
+        asked, places = np.unique([*times, piece.length], return_inverse=True)
         while True:
             self.counts = counts = queue.window(mass, piece, tol, widening)
             inside, size = np.arange(1, len(counts) + 1), len(counts) + 2  # With an absorbing state at each end.
@@ -167,19 +169,20 @@ class Passage:
             self._chain = chain_of(size, (inside, inside + 1, self.births), (inside, inside - 1, self.deaths))
             self.start = np.zeros(size)
             self.start[mass.counts - counts[0] + 1] = mass.values / mass.values.sum()
-            found = self._chain.transient(self.start, asked, tol=_SOLVING * tol)
-            rows = np.asarray(found)
+            self.is_heavy = size > _HEAVY_STATES
+            rows, report = carried(self._chain, self.start, asked, _SOLVING * tol, self.is_heavy)
             # What the solver itself may have put there is no reason to widen.
-            if (escaped := float(rows[-1, 0] + rows[-1, -1])) <= _ESCAPING * tol + found.report.error:
+            if (escaped := float(rows[-1, 0] + rows[-1, -1])) <= _ESCAPING * tol + report.error:
                 break
             widening *= 2
-        self.at = Mass(int(counts[0]), rows[:-1, 1:-1])
+        self.at = Mass(int(counts[0]), rows[places[:-1], 1:-1])
         self.end, dropped = Mass(int(counts[0]), rows[-1, 1:-1]).trimmed(_DROPPING * tol / 2)
-        self.report: Report = replace(found.report, reason="", error=found.report.error + 2 * (escaped + dropped))
+        self.report: Report = replace(report, reason="", error=report.error + 2 * (escaped + dropped))
 
     def occupancy(self) -> Array:
         """The mean time at each of `counts`."""
-        return np.asarray(self._chain.occupancy(self.start, self._piece.length, tol=self._tol))[1:-1]
+        length = np.array([self._piece.length])
+        return length * carried(self._chain, self.start, length, self._tol, self.is_heavy, averaged=True)[0][0, 1:-1]
 
 
 def pieces_between(times: Iterable[float], horizon: float, rates: Schedule, servers: Schedule) -> list[Piece]:
@@ -196,7 +199,7 @@ def shares(pieces: list[Piece]) -> Array:
 
 def day_transient(spec: QueueSpec, start: dict[int, float], times: Array, tol: float) -> Trajectory:
     queue, mass = BirthDeath(spec), Mass.of(start)
-    rows, reports = dict.fromkeys(np.flatnonzero(times == 0).tolist(), mass), [Report("uniformization", is_bound=True)]
+    rows, reports = dict.fromkeys(np.flatnonzero(times == 0).tolist(), mass), list[Report]()
     pieces = pieces_between((), float(times.max()), rate_schedule(spec), server_schedule(spec))
     for piece, share in zip(pieces, shares(pieces) if pieces else (), strict=True):
         asked = np.flatnonzero((times > piece.begin) & (times <= piece.end))
@@ -209,5 +212,5 @@ def day_transient(spec: QueueSpec, start: dict[int, float], times: Array, tol: f
     by_count = np.zeros((len(times), width))
     for place, row in rows.items():
         by_count[place, row.counts] = row.values
-    report = combined(reports, sum(report.error for report in reports))
+    report = combined(reports or [Report("uniformization", is_bound=True)], sum(report.error for report in reports))
     return count_trajectory(times, by_count, replace(report, reason="the rates are constant on each piece of time"))

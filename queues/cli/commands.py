@@ -1,15 +1,17 @@
-"""The `queues` command."""
+"""`queues solve`, `staff` and `simulate`."""
 
 from collections.abc import Callable
 from dataclasses import asdict
+from functools import partial
 from typing import TypedDict, TypeVar, Unpack
 
 import click
 
-from markov import PhaseType
+from markov import ConvergenceError, PhaseType, TooLargeError
 from markov.adapter import as_nonnegative, as_positive
 from markov.cli.common import Number, Numbers, Program, as_json, print_json, print_table, version
-from queues.distributions import Deterministic, Exponential
+from queues.cli.features import FeatureFlags, feature_flags, modulated, options_of
+from queues.distributions import Deterministic, Erlang, Exponential
 from queues.errors import NoExactAnswerError
 from queues.measures import Measures
 from queues.replication import replicate
@@ -17,19 +19,19 @@ from queues.single.from_kendall import kendall
 from queues.single.kendall_parser import TimeField, parse
 from queues.single.queue import Queue
 from queues.staffing import staff as fewest_servers
-from queues.typing import RandomTime
+from queues.typing import RandomTime, Service
 
 _Command = TypeVar("_Command", bound=Callable[..., None])
 
 _PERCENTILES = (50, 90, 99)  # Of the waiting time. They are in the keys of the JSON output.
 
 
-class _QueueFlags(TypedDict):
+class _QueueFlags(FeatureFlags):
     """What `_queue_flags` collects, apart from --json."""
 
     notation: str
-    arrival_rate: float
-    service_rate: float
+    arrival_rate: list[float]
+    service_rate: list[float]
     patience_rate: float | None
     arrival_scv: float | None
     service_scv: float | None
@@ -48,17 +50,13 @@ class _StaffFlags(TypedDict):
     capacity: int | None
 
 
-def _rate_flags(command: _Command) -> _Command:
+def _rate_flags(command: _Command, several: bool) -> _Command:
+    kind = Numbers() if several else Number()
+    arrivals = "Per unit of time; with a population, per idle customer." + " For MMPP, several." * several
+    service = "One over the mean service time, as in 3 or 1/180." + " Or one for each class, or server." * several
     options = [
-        click.option(
-            "--arrival-rate",
-            type=Number(),
-            required=True,
-            help="Per unit of time; with a population, per idle customer.",
-        ),
-        click.option(
-            "--service-rate", type=Number(), required=True, help="One over the mean service time, as in 3 or 1/180."
-        ),
+        click.option("--arrival-rate", type=kind, required=True, help=arrivals),
+        click.option("--service-rate", type=kind, required=True, help=service),
         click.option("--patience-rate", type=Number(), help="The rate at which a waiting customer abandons."),
     ]
     command = as_json(command)
@@ -71,7 +69,7 @@ def _queue_flags(command: _Command) -> _Command:
     for name in "service", "arrival":
         text = f"For G, H or PH: the {name} time's variance over its squared mean. A phase-type time is fitted to it."
         command = click.option(f"--{name}-scv", type=Number(), help=text)(command)
-    return click.argument("notation")(_rate_flags(command))
+    return click.argument("notation")(_rate_flags(feature_flags(command), several=True))
 
 
 def _patience(rate: float | None) -> Exponential | None:
@@ -92,22 +90,45 @@ def _fitted(field: TimeField, rate: float, scv: float | None, name: str) -> Rand
     return PhaseType.fit(mean, scv * mean**2) if scv else Deterministic(mean)
 
 
+def _several_services(field: TimeField, flags: _QueueFlags) -> Service:
+    """One for each class if there are classes, and else for each server."""
+    times, classes = [], flags["classes"]
+    for rate in flags["service_rate"]:
+        mean = 1 / as_positive(rate, "service_rate")
+        plain = Deterministic(mean) if field.letter == "D" else Erlang(field.phases or 1, mean)
+        times.append(_fitted(field, rate, flags["service_scv"], "service") or plain)
+    if classes is not None and len(classes) != len(times):
+        raise click.UsageError(f"--service-rate has {len(times)} rates, but there are {len(classes)} classes.")
+    return times if classes is None else dict(zip(classes, times, strict=True))
+
+
 def _queue(flags: _QueueFlags) -> Queue:
-    patience = _patience(flags["patience_rate"])
-    parsed = parse(flags["notation"])
-    arrivals = _fitted(parsed.arrivals, flags["arrival_rate"], flags["arrival_scv"], "arrival")
-    service = _fitted(parsed.service, flags["service_rate"], flags["service_scv"], "service")
+    parsed, arrival_rates, service_rates = parse(flags["notation"]), flags["arrival_rate"], flags["service_rate"]
+    if parsed.arrivals.letter != "MAP" and (len(arrival_rates) > 1 or flags["switching_rates"]):
+        raise click.UsageError("several arrival rates, and --switching-rates, are for MMPP, as in MMPP/M/1.")
+    arrivals = (
+        modulated(arrival_rates, flags["switching_rates"])
+        if parsed.arrivals.letter == "MAP"
+        else _fitted(parsed.arrivals, arrival_rates[0], flags["arrival_scv"], "arrival")
+    )
+    service = (
+        _several_services(parsed.service, flags)
+        if len(service_rates) > 1
+        else _fitted(parsed.service, service_rates[0], flags["service_scv"], "service")
+    )
     fields = flags["notation"].split("/")
     for place, fitted in enumerate((arrivals, service)):
         if fitted is not None:  # A fit need not be of the family that was written.
             fields[place] = "G"
+    options = options_of(flags)
+    options["patience"] = _patience(flags["patience_rate"])
     return kendall(
         "/".join(fields),
-        arrival_rate=flags["arrival_rate"] if arrivals is None else None,
-        service_rate=flags["service_rate"] if service is None else None,
+        arrival_rate=arrival_rates[0] if arrivals is None else None,
+        service_rate=service_rates[0] if service is None else None,
         arrivals=arrivals,
         service=service,
-        patience=patience,
+        **options,
     )
 
 
@@ -116,7 +137,7 @@ def _numbers(measures: Measures, within: float | None) -> dict[str, float]:
     numbers = measures.to_dict()
     try:
         waits = measures.waiting_time.ppf([percent / 100 for percent in _PERCENTILES])
-    except NoExactAnswerError:
+    except (NoExactAnswerError, ConvergenceError, TooLargeError):
         if within is None:
             return numbers
         raise
@@ -133,12 +154,21 @@ def _in_words(name: str) -> str:
 def _print_measures(
     title: str, about: dict[str, object], measures: Measures, within: float | None, as_json: bool
 ) -> None:
-    numbers = _numbers(measures, within)
+    by_class = {name: _numbers(part, within) for name, part in measures.by_class.items()}
+    try:
+        numbers = _numbers(measures, within)
+    except NoExactAnswerError:  # Under priorities, each class may have a service level where the whole has none.
+        if not by_class:
+            raise
+        numbers = measures.to_dict()
     if as_json:
-        print_json({**about, **numbers, "report": asdict(measures.report)})
+        print_json(
+            {**about, **numbers, **({"by_class": by_class} if by_class else {}), "report": asdict(measures.report)}
+        )
     else:
-        rows = [[_in_words(name), value] for name, value in numbers.items()]
-        print_table(title, None, rows, f"Solved by {measures.report}")
+        columns = [numbers, *by_class.values()]
+        rows = [[_in_words(name), *(column.get(name, "") for column in columns)] for name in max(columns, key=len)]
+        print_table(title, ["", "all", *by_class] if by_class else None, rows, f"Solved by {measures.report}")
 
 
 def _print_transient(queue: Queue, times: list[float], start: int, as_json: bool) -> None:
@@ -180,17 +210,19 @@ def solve(
     queues solve M/M/3 --arrival-rate 7 --service-rate 3
     queues solve M/G/2/10 --arrival-rate 1 --service-rate 0.6 --service-scv 2.5
     queues solve M/E2/1 --arrival-rate 3 --service-rate 2 --at 1,5,10
+    queues solve M/M/2/4 --arrival-rate 1 --service-rate 1 --batch 1=0.5,2=0.5 --retrial-rate 2
+    queues solve M/M/1/PRIORITY --arrival-rate 0.8 --service-rate 2,1 --classes vip=0.25,rest=0.75
     """
     queue = _queue(flags)
     if at is None:
-        title = f"Steady state of {queue.notation}"
+        title = f"Steady state of {queue._model.description}"
         _print_measures(title, {"queue": queue.notation}, queue.steady_state(), within, as_json)
     else:
         _print_transient(queue, at, start, as_json)
 
 
 @main.command()
-@_rate_flags
+@partial(_rate_flags, several=False)
 @click.option("--service-level", type=Number(), help="The fraction of all arrivals to start service in --within.")
 @click.option("--within", type=Number(), help="A waiting time, in the units of the rates.")
 @click.option("--mean-waiting-time", type=Number(), help="The longest acceptable mean wait.")
@@ -226,8 +258,11 @@ def simulate(
     """
     queue = _queue(flags)
     queue._model.require_stable()
-    estimates = replicate(queue, replications, customers, warmup, seed).to_dict()
+    found = replicate(queue, replications, customers, warmup, seed)
+    estimates = found.to_dict()
     del estimates["overtime"]  # Only a run that drains has any.
+    for name in queue.classes or ():
+        estimates |= {f"{name} {measure}": estimate for measure, estimate in found[name].to_dict().items()}
     if as_json:
         print_json({"queue": queue.notation, **{name: asdict(estimate) for name, estimate in estimates.items()}})
     else:
