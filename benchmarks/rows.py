@@ -7,7 +7,7 @@ import numpy as np
 
 import markov
 import queues
-from benchmarks import first_release, new_process, ours, peers
+from benchmarks import call_centre, first_release, new_process, ours, peers
 from benchmarks.harness import Answer, Call, Outcome, Peer, Row
 from benchmarks.suite import BUILDING, TRANSIENTS
 from benchmarks.workloads import THROUGHPUTS, sir, tight_stationary, workload
@@ -189,5 +189,6 @@ ROWS = [
         [Peer("budget: importing SciPy", SPARSE_IMPORT, 1 / 1.3)],
         repeats=21,
     ),
+    *call_centre.ROWS,
     *new_process.ROWS,
 ]

@@ -1,42 +1,43 @@
 # %% [markdown]
 # # A call centre through a day
 #
-# Calls peak at noon, take 15 minutes, and callers abandon after 10 minutes on average. The usual stationary
-# approximation treats each hour as a steady state of its own, and staffs for that.
+# Calls peak at noon and take 15 minutes. The target is to answer 80% within a minute, in every half-hour. The usual
+# method takes each half-hour as a steady state of its own, and staffs it by Erlang C.
 
 # %%
-import math
-
 import matplotlib.pyplot as plt
 import numpy as np
 
 import queues
 
-SERVICE, PATIENCE = 4, queues.Exponential(rate=6)  # per hour
-
-
-def calls(hour):
-    return 10 + 110 * math.sin(math.pi * hour / 10) ** 2
-
-
-hours = np.arange(10)
-plans = [queues.staff(calls(hour + 0.5), SERVICE, abandonment_probability=0.05, patience=PATIENCE) for hour in hours]
-shifts = queues.Schedule(hours, [plan.servers for plan in plans])
-shifts
+SERVICE, TARGET = 4, {"service_level": 0.8, "within": 1 / 60}  # Times are in hours.
+edges = np.arange(21) / 2
+starts = edges[:-1]
+calls = queues.Schedule(starts, 10 + 110 * np.sin(np.pi * (starts + 0.25) / 10) ** 2)
+by_erlang_c = [queues.staff(rate, SERVICE, **TARGET) for rate in calls.values]
+usual = queues.Schedule(starts, [each.servers for each in by_erlang_c])
 
 # %% [markdown]
-# The real queue changes within the hour, and remembers: it lags behind the calls by about one service time.
+# The real queue remembers: it lags behind the calls by about one service time. So those agents are too many while the
+# calls rise, and too few while they fall.
 
 # %%
-centre = queues.kendall("M/M/c", servers=shifts, arrival_rate=calls, service_rate=SERVICE, patience=PATIENCE)
-times = np.linspace(0, 10, 401)[:-1]
-day = centre.transient(times, tol=1e-8)
-all_busy = np.array([1 - present.probability(range(shifts(t))) for t, present in zip(times, day, strict=True)])
-approximation = np.repeat([plan.measures.waiting_probability for plan in plans], 40)
+met = queues.Queue(calls, queues.Exponential(SERVICE), servers=usual).by_interval(edges, within=TARGET["within"])
+print(f"{(met.service_level < 0.8).sum()} half-hours miss the target, and the worst has {met.service_level.min():.0%}")
 
-plt.figure()
-plt.plot(times, all_busy, label="exact")
-plt.plot(times, approximation, label="stationary approximation")
-plt.gca().set(xlabel="hours since opening", ylabel="probability that a caller waits")
-plt.legend()
-print(f"at worst {all_busy.max():.0%} of callers wait, where the approximation promises {approximation.max():.0%}")
+# %% [markdown]
+# A plan from the exact transient moves agents from the morning to the afternoon, and meets the target throughout.
+
+# %%
+plan = queues.staff(calls, SERVICE, horizon=10, **TARGET)
+print(f"{sum(usual.values) / 2:g} agent-hours by Erlang C, and {sum(plan.servers.values) / 2:g} in the plan")
+
+figure, (above, below) = plt.subplots(2, sharex=True, figsize=(7, 6), layout="constrained")
+for name, day in ("Erlang C's agents", met), ("the plan's", plan.measures):
+    above.stairs(day.service_level, edges, baseline=None, label=name)
+    below.stairs(day.servers, edges, baseline=None)
+above.stairs([each.service_level for each in by_erlang_c], edges, baseline=None, ls=":", label="what Erlang C promises")
+above.axhline(0.8, color="0.7", zorder=0)
+above.set(ylabel="answered within a minute")
+below.set(xlabel="hours since opening", ylabel="agents")
+above.legend()

@@ -48,7 +48,7 @@ from markov.runtime.precision import EPS
 from markov.runtime.progress import Progress
 from markov.solvers.transient.problem import Rows
 from markov.states import CountStates, PackedStates, ProductStates, States
-from markov.typing import Array
+from markov.typing import Array, TransientMethod
 
 if TYPE_CHECKING:
     from markov.model.model import Model
@@ -100,19 +100,19 @@ def chain_from(model: "Model", rows: Array, most: int) -> tuple[CTMC, Array]:
 
 
 def carried(
-    chain: CTMC, start: Array, times: Array, tol: float, is_heavy: bool, averaged: bool = False
+    chain: CTMC, start: Array, times: Array, tol: float, method: TransientMethod, averaged: bool = False
 ) -> tuple[Array, Report]:
     """The distribution at ascending times, or its average until each, without labels.
 
-    `is_heavy` says that many such long solves are coming, so that even a small chain repays loading the kernels.
+    The `method` is tried first. It may differ from the choice of "auto" where many like solves are coming.
     """
     data = chain._data
     try:
-        rows, report = evolve(data, start, times, tol, "faber" if is_heavy else "auto", averaged=averaged)
+        rows, report = evolve(data, start, times, tol, method, averaged=averaged)
     except ConvergenceError:
-        if not is_heavy:
+        if method == "auto":
             raise
-        return carried(chain, start, times, tol, False, averaged)
+        return carried(chain, start, times, tol, "auto", averaged)
     return rows.full(data.size), report
 
 

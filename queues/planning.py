@@ -63,12 +63,12 @@ class _Search:
         edges: list[float],
         within: float | None,
         start: dict[int, float],
-        floors: dict[str, float],
+        level: float | None,
         ceilings: dict[str, float],
     ) -> None:
         assert isinstance(spec.arrivals, Schedule)
         self._day = Day(spec, edges, edges[:-1], within, start, _SEARCH_TOL)
-        self._floors, self._ceilings, self._edges = floors, ceilings, edges
+        self._level, self._ceilings, self._edges = level, ceilings, edges
         # The load that infinitely many servers would carry, which lags behind the arrivals, makes the first guess.
         self._loads, load = [], sum(count * probability for count, probability in start.items())
         sources = 1 if spec.population == inf else spec.population
@@ -80,10 +80,12 @@ class _Search:
         self.servers = [min(self._most, ceil(load + sqrt(load) / 2)) for load in self._loads]
 
     def _meets(self, interval: int, servers: list[int]) -> bool:
-        margin, measure = 10 * _SEARCH_TOL, self._day.measure
-        return all(
-            measure(name, interval, servers) >= min(1, least + margin) for name, least in self._floors.items()
-        ) and all(measure(name, interval, servers) <= most * (1 - margin) for name, most in self._ceilings.items())
+        margin, day = 10 * _SEARCH_TOL, self._day
+        if self._level is not None and not day.reaches(
+            self._level + min(margin, (1 - self._level) / 2), interval, servers
+        ):
+            return False
+        return all(day.measure(name, interval, servers) <= most * (1 - margin) for name, most in self._ceilings.items())
 
     def _suffices(self, interval: int, count: int, last: int) -> bool:
         """Whether the intervals up to the last meet their targets with so many in this one. The likeliest to fail go first."""
@@ -131,8 +133,8 @@ def plan(
     assert isinstance(spec.arrivals, Schedule)
     require_day(spec)
     edges = [*(time for time in spec.arrivals.times if time < horizon), horizon]
-    floors, within = ({}, None) if promise is None else ({"service_level": promise[0]}, promise[1])
-    search = _Search(spec, edges, within, start, floors, ceilings)
+    level, within = promise or (None, None)
+    search = _Search(spec, edges, within, start, level, ceilings)
     for number in range(_SWEEPS):
         if not search.sweep(number == 0):
             break

@@ -15,6 +15,7 @@ from markov.adapter import EPS, Progress, loop, require_room, require_tolerance
 from markov.typing import Array
 from queues.measures import Measures, QueueReport, numbers_from_flows
 from queues.networks import mva_loop
+from queues.networks.bcmp import station_in_isolation
 from queues.networks.bcmp_closed import ClosedProductForm, Curve
 from queues.networks.measures import NetworkMeasures, means_by_little, network_measures
 from queues.networks.spec import NetworkSpec
@@ -128,9 +129,9 @@ class MeanValueAnalysis:
         waiting, stations = np.maximum(present - busy, 0), []
         for place, station in enumerate(spec.stations):
             served, flow = busy[:, place].sum(), flows[:, place]
-            late = flow @ delayed[:, place]
+            late, alone = flow @ delayed[:, place], station_in_isolation(spec, place, 1.0, 1.0)[0].mean_service
             numbers = numbers_from_flows(
-                waiting[:, place].sum(), served, served / station.servers, flow.sum(), 0, late, 0, 0.0
+                waiting[:, place].sum(), served, served / station.servers, flow.sum(), 0, late, 0, alone
             )
             report = QueueReport.of(self._report, int(self._sizes.sum()) - len(self._sizes))
             stations.append(

@@ -35,11 +35,8 @@ def simulate_queue(
 ) -> Run:
     if spec.slot is not None:
         raise InvalidArgumentError("a slotted queue is a DTMC. Use chain().simulate(start, horizon).")
-    if is_rate_function(spec.arrivals):
-        if length.horizon is None or spec.population < inf or spec.arrival_factor:
-            raise InvalidArgumentError(
-                "an arrival rate that changes needs a horizon, and no population or arrival_factor."
-            )
+    if is_rate_function(spec.arrivals) and (length.horizon is None or spec.population < inf or spec.arrival_factor):
+        raise InvalidArgumentError("an arrival rate that changes needs a horizon, and no population or arrival_factor.")
     if not spec.features <= _AS_NODES:
         return simulate_station(spec, length, rng, records, mirror, start)
     is_changing = is_rate_function(spec.arrivals) and length.horizon is not None

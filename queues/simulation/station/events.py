@@ -21,6 +21,11 @@ from queues.simulation.station.tally import Customer, Tally
 from queues.spec import QueueSpec, factor_at, is_rate_function
 
 _GAPS, _SIZES, _CLASSES, _BALKING, _WORK, _PATIENCE, _RETRIALS = range(7)  # The uses of random numbers.
+_SUPPORTED = frozenset([
+    "capacity", "population", "patience", "discipline", "balking", "arrival_factor", "service_factor", "classes",
+    "class_service", "unequal_servers", "changing_arrivals", "changing_servers", "markov_arrivals", "batch", "bulk",
+    "retrial", "breakdown", "setup", "vacation",
+])  # fmt: skip
 _EVENTS_WITHOUT_DEPARTURE = 10**6  # Some seconds' work, after which a run that waits for departures gives up.
 _EVENTS_BETWEEN_LOOKS = 2**12
 _PLAIN_SLOWDOWN = 50  # Roughly, beside the compiled loop, for which the limit on events is set.
@@ -175,6 +180,8 @@ class _Station:
 
 
 def simulate_station(spec: QueueSpec, length: Length, rng: Seed, records: bool, mirror: bool | None, start: int) -> Run:
+    if not spec.features <= _SUPPORTED:
+        raise InvalidArgumentError(f"the simulator does not know {spec.description}.")
     station, by_time = _Station(spec, length, Draws(rng, mirror), records), length.horizon is not None
     station.begin(start, length.horizon)
     if length.warmup:

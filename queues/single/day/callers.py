@@ -70,7 +70,7 @@ def _after(queue: BirthDeath, waiting: Mass, servers: float, lengths: Array, tol
     onward = np.where(states % values.shape[1] == 0, size, states - 1)
     leaving = np.repeat(lengths * queue.abandonment_rate, values.shape[1])
     chain = chain_of(size + 2, (states.ravel(), onward.ravel(), rates.ravel()), (states.ravel(), size + 1, leaving))
-    then = total * carried(chain, np.append(values / total, [0, 0]), np.ones(1), tol, False)[0][0]
+    then = total * carried(chain, np.append(values / total, [0, 0]), np.ones(1), tol, "auto")[0][0]
     return Mass(int(servers), then[:size].reshape(values.shape)), at_once + float(then[size])
 
 
@@ -78,13 +78,14 @@ def answered_across(
     queue: BirthDeath, callers: Mass, times: Array, shifts: list[Shift], within: float, tol: float
 ) -> float:
     """Of callers who come at these times into the first shift, a row each. Their deadlines all lie in the last."""
-    reach = max(count for _, count in shifts)
-    if reach < inf:  # Nobody further back can be answered in time.
-        places = np.arange(reach, max(reach, callers.low + callers.values.shape[1]) + 1)
-        is_hopeless = _begun(queue, places, reach, within, own=False) < tol * 1e-3
-        # Fewer servers leave more of those ahead to abandon, which is the faster way out if patience is short.
-        if is_hopeless.any() and queue.abandonment_rate <= queue.service_rate:
-            callers = Mass(callers.low, callers.values[:, : max(0, int(places[is_hopeless.argmax()]) - callers.low)])
+    counts, top = [count for _, count in shifts], callers.counts[-1:]
+    if max(counts) < inf:  # Nobody further back than so many departures can be answered in time.
+        departures = within * max(float(queue.deaths(top, count)[0]) for count in counts)
+        is_hopeless = gammainc(np.maximum(callers.counts - max(counts) + 1, 1e-300), departures) < tol / 10
+        callers = Mass(
+            callers.low,
+            callers.values[:, : int(np.append(is_hopeless & (callers.counts >= max(counts)), True).argmax())],
+        )
     total, left = 0.0, np.full(len(times), within)
     for number, (length, servers) in enumerate(shifts[:-1]):
         lengths = length - times if number == 0 else np.full(len(times), length)
@@ -117,7 +118,7 @@ def _waiting_at_end(queue: BirthDeath, passage: Passage, piece: Piece, tol: floa
         (np.array([tally]), gone, kill),
     )
     start = np.append(passage.start[1:-1], np.zeros(len(ahead) + 2))
-    then = carried(chain, start, np.array([piece.length]), tol, passage.is_heavy)[0][0]
+    then = carried(chain, start, np.array([piece.length]), tol, passage.method)[0][0]
     return Mass(servers, most * e / kill * then[None, callers]), float(most * e / kill**2 * then[tally])
 
 

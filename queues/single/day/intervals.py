@@ -28,6 +28,7 @@ from queues.single.day.pieces import (
 from queues.spec import QueueSpec
 
 _SAME_TIME = 1e-12  # Of the horizon. A deadline that misses a cut by less does so only by rounding.
+_LOOSEST = 1e-5
 
 
 def require_day(spec: QueueSpec) -> None:
@@ -84,6 +85,12 @@ class Day:
             self._shift_at(piece.begin), self._shift_at((piece.begin + piece.end) / 2 + (self._within or 0)) + 1
         )
 
+    def _tol_in(self, number: int) -> float:
+        """A short piece is a small part of its interval, so its own callers need fewer digits."""
+        others = next((numbers for numbers in self._pieces_of if number in numbers), [number])
+        length = sum(self._pieces[other].length for other in others)
+        return min(_LOOSEST, self._tol * length / (len(others) * self._pieces[number].length)) + self._tol
+
     def _solve(self, number: int, servers: Sequence[float]) -> _Solved:
         def key(place: int) -> tuple[int, tuple[float, ...]]:
             return place, tuple(servers[: self._span(place)[0] + 1])
@@ -96,11 +103,12 @@ class Day:
             span, tol = self._span(place), self._tols[place]
             piece = self._pieces[place]._replace(servers=servers[span[0]])
             if len(span) == 1:
-                passage = Passage(self._queue, mass, piece, tol / 2)
-                self._solved[key(place)] = _Solved(piece, passage, None, passage.occupancy()[None])
+                passage = Passage(self._queue, mass, piece, tol / 2, None)
+                self._solved[key(place)] = _Solved(piece, passage, None, passage.at.values)
             else:
                 # The rule must suit any servers that may follow, and it is fastest when all or none have one.
-                times, weights = callers.nodes(self._queue, mass, piece, (piece.servers, inf), self._tol / 10)
+                allowed = self._tol_in(place) / 10
+                times, weights = callers.nodes(self._queue, mass, piece, (piece.servers, inf), allowed)
                 passage = Passage(self._queue, mass, piece, tol / 2, times)
                 self._solved[key(place)] = _Solved(piece, passage, times, weights[:, None] * passage.at.values)
         return self._solved[key(number)]
@@ -124,7 +132,7 @@ class Day:
             else:
                 shifts = [shift for _, shift in zip(span, self._shifts_from(piece.begin, servers, []), strict=False)]
                 mass = Mass(passage.at.low, arriving)
-                found = callers.answered_across(self._queue, mass, times, shifts, within, self._tol / 4)
+                found = callers.answered_across(self._queue, mass, times, shifts, within, self._tol_in(number) / 4)
             self._answered[key] = found
         return self._answered[key]
 
@@ -170,6 +178,23 @@ class Day:
             if name == "mean_waiting_time"
             else min(1, queue.abandonment_rate * waited / arrivals)
         )
+
+    def reaches(self, level: float, interval: int, servers: Sequence[float]) -> bool:
+        """Whether the service level is at least this. The costly callers, at the end, are followed only if they decide."""
+        numbers, spec = self._pieces_of[interval], self._queue.spec
+        if spec.population == inf and spec.arrival_factor is None:
+            arrivals = [self._pieces[number].rate * self._pieces[number].length for number in numbers]
+            needed, undecided = level * sum(arrivals), sum(arrivals)
+            for number, count in zip(numbers, arrivals, strict=True):
+                if needed <= 0 or needed > undecided:
+                    break
+                _, passage, times, weights = self._solve(number, servers)
+                at_once = weights.sum(axis=0) @ (passage.births * (passage.counts < servers[self._span(number)[0]]))
+                if times is not None and at_once >= needed:
+                    return True
+                needed, undecided = needed - self._in_time(number, servers), undecided - count
+            return needed <= 0
+        return self.measure("service_level", interval, servers) >= level
 
     def report(self, servers: Sequence[float]) -> Report:
         reports = [self._solve(number, servers).passage.report for number in range(len(self._pieces))]

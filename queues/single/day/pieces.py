@@ -14,8 +14,8 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from markov import CTMC, Report, TooLargeError, Trajectory
-from markov.adapter import as_count, carried, combined, count_trajectory, require_room
-from markov.typing import Array
+from markov.adapter import EPS, as_count, carried, combined, count_trajectory, require_room
+from markov.typing import Array, TransientMethod
 from queues.distributions import is_exponential
 from queues.schedule import Schedule
 from queues.spec import PREEMPTIVE, QueueSpec, factor_at
@@ -24,7 +24,8 @@ SUPPORTED = frozenset(
     ["changing_arrivals", "changing_servers", "capacity", "population", "patience", "discipline", "classes", "balking", "arrival_factor", "service_factor"]
 )  # fmt: skip
 _WIDEST_WINDOW = 2_000_000  # Rough: each step of a piece visits them all.
-_HEAVY_STATES = 160  # Rough: from here, squaring a piece's matrix takes longer than a compiled series.
+_HEAVY_STATES = 160  # Rough: from here a compiled series beats both squaring and plain steps.
+_ROUNDINGS_PER_EVENT = 16  # Measured, with a margin.
 _SOLVING, _ESCAPING, _DROPPING = 0.8, 0.1, 0.1  # How a piece's tol is spent.
 
 
@@ -89,6 +90,11 @@ def chain_of(size: int, *transitions: tuple[Array, Array | int, Array | float]) 
         np.concatenate(part) for part in zip(*(np.broadcast_arrays(*each) for each in transitions), strict=True)
     )
     return CTMC(csr_array((rates[rates > 0], (sources[rates > 0], targets[rates > 0])), (size, size)))
+
+
+def method_for(states: int) -> TransientMethod:
+    """A day has many pieces, so even a middling one repays loading the kernels."""
+    return "faber" if states > _HEAVY_STATES else "auto"
 
 
 class BirthDeath:
@@ -157,11 +163,13 @@ class BirthDeath:
 
 
 class Passage:
-    """One piece from one start: `at` has the mass at some times into it, and `end` that which is carried on."""
+    """One piece from one start. `end` is the mass that is carried on.
 
-    def __init__(self, queue: BirthDeath, mass: Mass, piece: Piece, tol: float, times: Iterable[float] = ()) -> None:
-        self._piece, self._tol, widening = piece, tol, 1
-        asked, places = np.unique([*times, piece.length], return_inverse=True)
+    `at` has the mass at some `times` into the piece. With None for them, it has one row: the mean time at each count.
+    """
+
+    def __init__(self, queue: BirthDeath, mass: Mass, piece: Piece, tol: float, times: Array | None) -> None:
+        widening = 1
         while True:
             self.counts = counts = queue.window(mass, piece, tol, widening)
             inside, size = np.arange(1, len(counts) + 1), len(counts) + 2  # With an absorbing state at each end.
@@ -169,20 +177,31 @@ class Passage:
             self._chain = chain_of(size, (inside, inside + 1, self.births), (inside, inside - 1, self.deaths))
             self.start = np.zeros(size)
             self.start[mass.counts - counts[0] + 1] = mass.values / mass.values.sum()
-            self.is_heavy = size > _HEAVY_STATES
-            rows, report = carried(self._chain, self.start, asked, _SOLVING * tol, self.is_heavy)
+            self._events = piece.length * float((self.births + self.deaths).max())
+            self.method = method_for(size)
+            rows, last, report = self._solve(piece.length, _SOLVING * tol, times)
             # What the solver itself may have put there is no reason to widen.
-            if (escaped := float(rows[-1, 0] + rows[-1, -1])) <= _ESCAPING * tol + report.error:
+            if (escaped := float(last[0] + last[-1])) <= _ESCAPING * tol + report.error:
                 break
             widening *= 2
-        self.at = Mass(int(counts[0]), rows[places[:-1], 1:-1])
-        self.end, dropped = Mass(int(counts[0]), rows[-1, 1:-1]).trimmed(_DROPPING * tol / 2)
+        self.at = Mass(int(counts[0]), rows[:, 1:-1])
+        self.end, dropped = Mass(int(counts[0]), last[1:-1]).trimmed(_DROPPING * tol / 2)
         self.report: Report = replace(report, reason="", error=report.error + 2 * (escaped + dropped))
 
-    def occupancy(self) -> Array:
-        """The mean time at each of `counts`."""
-        length = np.array([self._piece.length])
-        return length * carried(self._chain, self.start, length, self._tol, self.is_heavy, averaged=True)[0][0, 1:-1]
+    def _solve(self, length: float, tol: float, times: Array | None) -> tuple[Array, Array, Report]:
+        asked, places = np.unique([*(() if times is None else times), length], return_inverse=True)
+        if times is not None:
+            rows, report = carried(self._chain, self.start, asked, tol, self.method)
+            return rows[places[:-1]], rows[-1], report
+        rounding = _ROUNDINGS_PER_EVENT * EPS * self._events
+        allowed = tol / 2 if rounding < tol / 2 else 2 * tol  # An error that is not carried on does not add up.
+        average, report = carried(self._chain, self.start, asked, allowed, self.method, averaged=True)
+        if rounding < tol / 2:
+            # The flows over the piece give its end, which saves a second solve where their cancelling can be afforded.
+            last = np.maximum(self.start + length * average[0] @ self._chain.generator, 0)
+            return length * average, last, replace(report, error=report.error + rounding, is_bound=False)
+        rows, report = carried(self._chain, self.start, asked, tol, self.method)
+        return length * average, rows[0], report
 
 
 def pieces_between(times: Iterable[float], horizon: float, rates: Schedule, servers: Schedule) -> list[Piece]:
