@@ -1,11 +1,13 @@
 """Staffing a whole day: servers for each interval, so that its own callers meet every target.
 
 A sweep gives each interval in turn the fewest servers that serve it and keep the earlier ones served, given the numbers
-that follow. Sweeps are repeated, since those numbers change. Then single servers are taken away for as long as any can be.
+that follow. Sweeps are repeated, since those numbers change. Then single servers are taken away for as long as any can
+be.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from math import ceil, exp, inf, sqrt
 
 import numpy as np
@@ -88,7 +90,7 @@ class _Search:
         return all(day.measure(name, interval, servers) <= most * (1 - margin) for name, most in self._ceilings.items())
 
     def _suffices(self, interval: int, count: int, last: int) -> bool:
-        """Whether the intervals up to the last meet their targets with so many in this one. The likeliest to fail go first."""
+        """Whether the intervals up to the last meet their targets with so many in this one."""
         servers = [*self.servers[:interval], count, *self.servers[interval + 1 :]]
         return all(self._meets(each, servers) for each in (*range(interval, -1, -1), *range(interval + 1, last + 1)))
 
@@ -97,12 +99,11 @@ class _Search:
         before, loads = list(self.servers), self._loads
         with Progress("planning", len(before), "intervals") as progress:
             for interval in range(len(before)):
-                found = _fewest(
-                    lambda count, k=interval: self._suffices(k, count, k), self.servers[interval], self._most
-                )  # type: ignore[misc]
+                found = _fewest(partial(self._suffices, interval, last=interval), self.servers[interval], self._most)
                 if found is None:
                     raise InvalidArgumentError(
-                        f"even {self._most} servers miss the target from time {self._edges[interval]:g}. Raise the capacity, or relax the target."
+                        f"even {self._most} servers miss the target from time {self._edges[interval]:g}. "
+                        "Raise the capacity, or relax the target."
                     )
                 self.servers[interval] = found
                 if is_first and interval + 2 < len(before) and loads[interval]:

@@ -414,10 +414,11 @@ class QueueSpec:
     def require_stable(self) -> None:
         """Raise if the load alone shows that the queue grows for ever."""
         if (needed := self.servers_needed()) is not None:
+            other = "" if self.retrial else ", or a capacity"
             used = f", or the work of {self.servers_used:.6g}," if self.servers_used != self.load else ""
             raise UnstableError(
                 f"the load is {self.load:.6g} erlangs{used} on {counted(int(self.server_count), 'server')}, so the "
-                f"queue grows without limit. It needs at least {needed} servers{'' if self.retrial else ', or a capacity'}. "
+                f"queue grows without limit. It needs at least {needed} servers{other}. "
                 "For the growth, use transient(at)."
             )
 

@@ -47,13 +47,15 @@ class Staffing:
 def staff(
     arrival_rate: Schedule, service_rate: Rate | None = ..., *, horizon: Time, start: int = ...,
     service_level: Real | None = ..., within: Time | None = ..., mean_waiting_time: Time | None = ...,
-    blocking_probability: Real | None = ..., abandonment_probability: Real | None = ..., **options: Unpack[StaffOptions],
+    blocking_probability: Real | None = ..., abandonment_probability: Real | None = ...,
+    **options: Unpack[StaffOptions],
 ) -> Plan: ...  # fmt: skip
 @overload
 def staff(
     arrival_rate: Rate | None = ..., service_rate: Rate | None = ..., *,
     service_level: Real | None = ..., within: Time | None = ..., mean_waiting_time: Time | None = ...,
-    blocking_probability: Real | None = ..., abandonment_probability: Real | None = ..., **options: Unpack[StaffOptions],
+    blocking_probability: Real | None = ..., abandonment_probability: Real | None = ...,
+    **options: Unpack[StaffOptions],
 ) -> Staffing: ...  # fmt: skip
 def staff(
     arrival_rate: Rate | Schedule | None = None,
@@ -73,7 +75,8 @@ def staff(
     By default the queue is M/M/c (Erlang C). With ``patience`` it is Erlang A, and with a blocking target Erlang B.
 
     With a `Schedule` of arrival rates, each of its steps is an interval, whose own callers must meet the targets as
-    `Queue.by_interval` measures them. No single server can be taken from the plan, though another may have fewer in all.
+    `Queue.by_interval` measures them. No single server can be taken from the plan, though another may have fewer in
+    all.
 
     Parameters
     ----------

@@ -119,7 +119,8 @@ def plan(
         None if patience is None else Exponential(1 / patience),
     )
     found = staff(
-        calls, 1 / handling, horizon=edges[-1], service_level=service_level, within=None if service_level is None else within,
+        calls, 1 / handling, horizon=edges[-1], service_level=service_level,
+        within=None if service_level is None else within,
         mean_waiting_time=mean_waiting_time, abandonment_probability=abandonment_probability, patience=leaving,
     )  # fmt: skip
     measures = found.measures

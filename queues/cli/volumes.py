@@ -106,7 +106,7 @@ def _in_order(
     """The rows may run past midnight, or be sorted in another way, but must leave no gap."""
     steps = Counter((later - earlier) % _DAY for earlier, later in pairwise(starts))
     if not (len(steps) == 1 and 0 < min(steps) <= _DAY / 2):
-        starts, body = (list(each) for each in zip(*sorted(zip(starts, body, strict=True)), strict=True))  # type: ignore[assignment]
+        starts, body = (list(each) for each in zip(*sorted(zip(starts, body, strict=True)), strict=True))
         steps = Counter(later - earlier for earlier, later in pairwise(starts))
     step = next((gap for gap, _ in steps.most_common() if gap), length)
     if step is None or (length is not None and abs(length - step) > 1):
@@ -159,7 +159,7 @@ def _amounts(source: Source, rows: list[Row], column: int, name: str) -> list[fl
 
 
 def _handling(source: Source, rows: list[Row], column: int, heading: str, calls: list[float]) -> list[float]:
-    """In seconds, unless the heading says minutes or the cells are h:mm:ss or m:ss. It does not matter without calls."""
+    """In seconds, unless the heading says minutes or the cells are h:mm:ss or m:ss."""
     rows = [row if count else Row(row.line, ["0"] * (column + 1), 0) for row, count in zip(rows, calls, strict=True)]
     if all(re.fullmatch(r"0|\d+(:\d\d){1,2}", row.cell(column)) for row in rows):
         return [sum(int(part) * 60.0**k for k, part in enumerate(row.cell(column).split(":")[::-1])) for row in rows]

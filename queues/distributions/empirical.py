@@ -16,7 +16,7 @@ def _as_amounts(given: object, name: str) -> Array:
         raise InvalidArgumentError(f"{name} must be a sequence of at least one number.")
     if (wrong := np.flatnonzero(~(np.isfinite(amounts) & (amounts >= 0)))).size:
         raise InvalidArgumentError(
-            f"{name}[{wrong[0]}] is {amounts[wrong[0]]:g}, but each must be finite and not negative. Correct or drop it."
+            f"{name}[{wrong[0]}] is {amounts[wrong[0]]:g}, but each must be finite and not negative. Drop it."
         )
     return amounts
 

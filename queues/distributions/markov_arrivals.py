@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.sparse import issparse
+from scipy.sparse import csr_array, issparse
 
 from markov import CTMC, InvalidArgumentError, NotUniqueError
 from markov.adapter import as_array
@@ -14,7 +14,7 @@ _ROW_TOLERANCE = 1e-5  # Relative to the row's rates, so that entries may be typ
 
 def _as_square(given: object, name: str) -> Array:
     given = given.generator if isinstance(given, CTMC) else given
-    matrix = np.array(as_array(given.toarray() if issparse(given) else given, name), float)  # type: ignore[attr-defined]
+    matrix = as_array(csr_array(given).toarray() if issparse(given) else given, name).copy()
     if matrix.ndim != 2 or not matrix.size or len(matrix) != matrix.shape[1] or not np.isfinite(matrix).all():
         raise InvalidArgumentError(f"{name} must be a square matrix of finite rates.")
     return matrix

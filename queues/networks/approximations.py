@@ -33,7 +33,7 @@ def require_plain_stations(spec: NetworkSpec) -> None:
             or station.discipline not in BLIND + SYMMETRIC
         ):
             raise NoExactAnswerError(
-                f"the approximations know no capacity, service_factor or priority, and {name!r} has one. Use simulate()."
+                f"approximate() knows no capacity, service_factor or priority, and {name!r} has one. Use simulate()."
             )
     if spec.has_closed_class and not all(job_class.closed for job_class in spec.classes):
         raise NoExactAnswerError("there is no approximation for a mixed network. Use steady_state(), or simulate().")

@@ -134,7 +134,8 @@ class ClosedProductForm:
             )
         if convolution_terms(spec) > _MOST_TERMS:
             raise TooLargeError(
-                f"populations of {[size - 1 for size in shape]} take too many terms to convolve. Keep to the means, or use approximate() or simulate()."
+                f"populations of {[size - 1 for size in shape]} take too many terms to convolve. "
+                "Keep to the means, or use approximate() or simulate()."
             )
         self._counts = np.indices(shape)
         self._totals = self._counts.sum(axis=0)

@@ -105,6 +105,7 @@ def _station_measures(averages: _Averages, place: int, servers: float, counts: A
         report=report,
         _in_system=partial(count_distribution, probabilities, report),
         _time=OnlyMeans("the network was solved by its chain"),
+        _classes=None,
     )
 
 

@@ -1,12 +1,13 @@
 r"""The recursion of exact mean value analysis, over every vector of populations. It keeps to what numba compiles.
 
-By the arrival theorem, a job of class :math:`r` finds the network as it is without that job. At a station with :math:`c`
-servers its time per cycle is
+By the arrival theorem, a job of class :math:`r` finds the network as it is without that job. At a station with
+:math:`c` servers its time per cycle is
 
 .. math:: \frac{D_r}{c} \left( 1 + Q + \sum_{j < c - 1} (c - 1 - j) p(j) \right).
 
-The textbook finds :math:`p(0)` as 1 less the others, which fails with many servers. Here it is the ratio of the normalising
-constants without and with the station, carried along by the throughputs of those two networks. Nothing is subtracted.
+The textbook finds :math:`p(0)` as 1 less the others, which fails with many servers. Here it is the ratio of the
+normalising constants without and with the station, carried along by the throughputs of those two networks. Nothing is
+subtracted.
 """
 
 from markov.typing import Array
@@ -20,7 +21,8 @@ def advance(
 
     `history` is a ring with a row for each vector: the stations' mean numbers, the classes' throughputs, and from a
     station's offset its p(0) to p(c - 1). `gaps` gets one over the throughput of the first class with jobs, and
-    `gaps_without` has the same for the network without each station of several servers. `times` is by class and station.
+    `gaps_without` has the same for the network without each station of several servers. `times` is by class and
+    station.
     """
     classes, stations = demands.shape
     for vector in range(first, last):

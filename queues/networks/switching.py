@@ -1,5 +1,6 @@
-"""Jobs that change class as they move. The classes that exchange jobs form a *chain*, which a product form treats as one.
+"""Jobs that change class as they move.
 
+The classes that exchange jobs form a *chain*, which a product form treats as one.
 At a station, a chain's jobs are of each class in proportion to its service demand there.
 """
 

@@ -86,7 +86,7 @@ def switching_classes(
         population = as_count(counts.get(name, 0), "population")
         if population and not by_class[job].any():
             raise InvalidArgumentError(f"no cycle passes through the class {name!r}, so no job can begin in it.")
-        entry = None if name in counts else entries[job]  # type: ignore[assignment]
+        entry = None if name in counts else entries[job]
         classes.append(JobClass(name, by_pair[job].sum(axis=1), by_class[job], service, entry, population))
     onward = by_pair.transpose(0, 1, 3, 2)
     return classes, onward / np.where(onward.any(axis=3), onward.sum(axis=3), 1)[..., None]

@@ -208,6 +208,7 @@ class Observation:
             _in_system=partial(count_distribution, probabilities, report),
             # With no warm-up, time 0 counts too.
             _time=VisitLog(visits, node, self._since or -inf, classes, self._slack),
+            _classes=None,
             arrived=int(whole_run.arrived[node].sum()),
             lost=int(whole_run.lost[node].sum()),
             abandoned=int(whole_run.abandoned[node].sum()),

@@ -71,7 +71,7 @@ def _stability(spec: QueueSpec, page: Plain) -> str:
     if spec.servers == inf:
         return f"{load}. Everyone is served at once, so there is a steady state at any load."
     if spec.servers_used != spec.load:
-        load += f". With {'bulk service' if spec.bulk else 'repairs'} that is the work of {page.inline(spec.servers_used)} servers"
+        load += f". That is the full work of {page.inline(spec.servers_used)} servers"
     if spec.retrial and (spec.patience or spec.setup or spec.vacation):
         return f"{load}. There is a steady state only if customers leave faster than they come while the orbit is long."
     if spec.patience:

@@ -48,9 +48,9 @@ def kendall(
     ----------
     notation : str
         The interarrival time A and the service time S are each ``M`` (exponential), ``D`` (deterministic), ``Ek``
-        (Erlang), ``Hk`` (hyperexponential), ``PH`` (phase-type) or ``G`` (general); A may be ``MAP``. The later fields may be empty or
-        left off, and the discipline may follow any of them. A letter such as ``c`` or ``K`` takes its value from
-        ``servers=``, ``capacity=`` or ``population=``.
+        (Erlang), ``Hk`` (hyperexponential), ``PH`` (phase-type) or ``G`` (general); A may be ``MAP``. The later fields
+        may be empty or left off, and the discipline may follow any of them. A letter such as ``c`` or ``K`` takes its v
+        alue from ``servers=``, ``capacity=`` or ``population=``.
     arrival_rate : float or callable, optional
         One over the mean interarrival time, for ``M``, ``D`` or ``Ek``. With a finite population, it is per idle
         customer. For ``M``, it may be a function of time, such as a `Schedule`.

@@ -1,12 +1,13 @@
 r"""M/M/c with any patience, by the method of Baccelli and Hebuterne.
 
-The *offered wait* :math:`V` is that of a customer who never abandons. With :math:`S` the survival function of patience and
-:math:`H` its integral from 0, the density of :math:`V` above 0 is :math:`\lambda p_{c-1} e^{\lambda H(x) - c \mu x}`.
-Given :math:`V = x`, the mean wait is :math:`H(x)`, and the customer stays with probability :math:`S(x)`.
+The *offered wait* :math:`V` is that of a customer who never abandons. With :math:`S` the survival function of patience
+and :math:`H` its integral from 0, the density of :math:`V` above 0 is
+:math:`\lambda p_{c-1} e^{\lambda H(x) - c \mu x}`. Given :math:`V = x`, the mean wait is :math:`H(x)`, and the customer
+stays with probability :math:`S(x)`.
 """
 
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -84,8 +85,9 @@ class _OfferedWait(NumericalTime):
                 raise UnstableError("those who never abandon are alone too many for the servers. Add servers.")
             raise TooLargeError("the waits are millions of services long. Add servers, or use simulate().")
         corners = [
-            part.atoms(end).values if isinstance(part, DiscreteTime) else part.survival.edges for _, part in self._parts
-        ]  # type: ignore[attr-defined]
+            part.atoms(end).values if isinstance(part, DiscreteTime) else cast(ContinuousTime, part).survival.edges
+            for _, part in self._parts
+        ]
         edges = np.unique(np.minimum(np.concatenate([np.linspace(0, end, panels + 1), [corner], *corners]), end))
         halves = np.diff(edges)[:, None] / 2
         times = edges[:-1, None] + halves * (1 + _POINTS)

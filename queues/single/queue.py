@@ -129,7 +129,7 @@ class Queue:
 
     @property
     def arrivals(self) -> RandomTime | OfTime | MarkovArrivals:
-        """The distribution of the time between arrivals, their `MarkovArrivals`, or their rate as a function of time."""
+        """The time between arrivals, their `MarkovArrivals`, or their rate as a function of time."""
         return self._model.arrivals
 
     @property

@@ -1,7 +1,7 @@
 """The steady state of a queue: its routes in order of preference, and each class's part of the answer."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple, NoReturn
 
@@ -106,7 +106,8 @@ def _not_by_class(*_: object) -> NoReturn:
     raise NoExactAnswerError("of each class, only the means and the waiting time are known here. Use simulate().")
 
 
-class _WaitOfAll(NamedTuple):
+@dataclass(frozen=True)
+class _WaitOfAll:
     """A class with its own service time, which waits as the others do."""
 
     whole: Measures
@@ -119,7 +120,7 @@ class _WaitOfAll(NamedTuple):
 
 
 def _shares(spec: QueueSpec, whole: Measures) -> dict[Label, Measures]:
-    """Classes that are treated alike wait alike. Where a server is shared, each is delayed in proportion to its work."""
+    """Classes treated alike wait alike. Where a server is shared, each is delayed in proportion to its work."""
     own = spec.service if isinstance(spec.service, dict) else None
     if own and (spec.breakdown or (spec.service_factor and spec.discipline not in SYMMETRIC)):
         raise NoExactAnswerError("the chain does not tell the classes apart while they are held up. Use simulate().")
@@ -136,7 +137,9 @@ def _shares(spec: QueueSpec, whole: Measures) -> dict[Label, Measures]:
             (share * offered * p for p in (1 - fractions[0], *fractions)),
         )
         numbers = numbers_from_flows(waiting, served, work * whole.utilization, *flows, mean_service=mean)  # type: ignore[misc]
-        times = whole._time if not own else _not_by_class if spec.discipline in SYMMETRIC else _WaitOfAll(whole)
+        times: Callable[[bool], TimeDistribution] = (
+            whole._time if not own else _not_by_class if spec.discipline in SYMMETRIC else _WaitOfAll(whole)
+        )
         orbit = None if whole._orbit is None else share * whole._orbit
         by_class[name] = Measures(**numbers, report=whole.report, _in_system=_not_by_class, _time=times, _orbit=orbit)
     return by_class

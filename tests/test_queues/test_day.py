@@ -137,9 +137,13 @@ def _planned(tmp_path, text, *flags):
     "text",
     [
         "time,calls,AHT\n11:30,20,180\n12:00,45.5,180\n12:30,0,\n13:00,12,180\n",
-        "\ufeffWeek 12\n\nInterval;AHT (min);Calls Offered;Calls Answered\n11:30-12:00;3;20;19\n12:00-12:30;3;45,5;40\n12:30-13:00;3;-;0\n13:00-13:30;3;12;12\nTotal;;77,5;71\n",
-        "Start\tEnd\tVolume\tHandle time\n1:00 PM\t1:30 PM\t12\t0:03:00\n12:30 PM\t1:00 PM\t0\t\n12:00 PM\t12:30 PM\t45.5\t0:03:00\n11:30 AM\t12:00 PM\t20\t0:03:00\n",
-        "when,contacts,aht\n01/02/2026 11:30,20,180\n01/02/2026 12:00,45.5,180\n01/02/2026 12:30,0,0\n01/02/2026 13:00,12,180\n",
+        "\ufeffWeek 12\n\nInterval;AHT (min);Calls Offered;Calls Answered\n"
+        "11:30-12:00;3;20;19\n12:00-12:30;3;45,5;40\n"
+        "12:30-13:00;3;-;0\n13:00-13:30;3;12;12\nTotal;;77,5;71\n",
+        "Start\tEnd\tVolume\tHandle time\n1:00 PM\t1:30 PM\t12\t0:03:00\n12:30 PM\t1:00 PM\t0\t\n"
+        "12:00 PM\t12:30 PM\t45.5\t0:03:00\n11:30 AM\t12:00 PM\t20\t0:03:00\n",
+        "when,contacts,aht\n01/02/2026 11:30,20,180\n01/02/2026 12:00,45.5,180\n"
+        "01/02/2026 12:30,0,0\n01/02/2026 13:00,12,180\n",
         "time,11:30,12:00,12:30,13:00\ncalls,20,45.5,0,12\naht,180,180,180,180\n",
     ],
 )  # fmt: skip

@@ -1,8 +1,8 @@
 r"""What becomes of those who arrive in one piece of the day, under FIFO.
 
 A caller with :math:`m` customers ahead is answered as soon as :math:`m` is under the number of servers :math:`c`. Until
-then :math:`m` falls at the rate :math:`c \mu + (m - c) \theta`, and the caller abandons at the rate :math:`\theta`. While
-:math:`c` stays the same that has closed forms. Across a change of servers it is a chain for the engine.
+then :math:`m` falls at the rate :math:`c \mu + (m - c) \theta`, and the caller abandons at the rate :math:`\theta`.
+While :math:`c` stays the same that has closed forms. Across a change of servers it is a chain for the engine.
 
 A *shift* is a length of time and its servers. The shifts that follow a piece end with one of infinite length.
 """
@@ -103,7 +103,8 @@ def _waiting_at_end(queue: BirthDeath, passage: Passage, piece: Piece, tol: floa
     """
     counts, servers, kill = passage.counts, int(piece.servers), 1 / piece.length
     queue_states, ahead = np.arange(len(counts)), np.arange(int(counts[-1]) - servers + 1)
-    callers, (tally, gone) = len(counts) + ahead, len(counts) + len(ahead) + np.arange(2)
+    callers, tally = len(counts) + ahead, len(counts) + len(ahead)
+    gone = tally + 1
     joining = np.where(counts >= servers, passage.births, 0)
     most = float(joining.max())
     chain = chain_of(
@@ -123,7 +124,7 @@ def _waiting_at_end(queue: BirthDeath, passage: Passage, piece: Piece, tol: floa
 
 
 def time_waited(queue: BirthDeath, passage: Passage, piece: Piece, later: Iterator[Shift], tol: float) -> float:
-    """The mean total wait of a piece's callers, until each is answered or abandons. `later` is read as far as needed."""
+    """The mean total wait of a piece's callers, until each is answered or abandons. `later` is read lazily."""
     if not passage.births[passage.counts >= piece.servers].any():
         return 0.0
     waiting, waited = _waiting_at_end(queue, passage, piece, tol)

@@ -35,7 +35,8 @@ def require_day(spec: QueueSpec) -> None:
     if not (applies(spec) and spec.features <= SUPPORTED - {"service_factor", "discipline"}):
         raise NoExactAnswerError(
             f"intervals are exact for M/M/c under FIFO, with a Schedule or a number for the rate and the servers, and "
-            f"any capacity, population, balking or exponential patience; but this is {spec.description}. Use simulate()."
+            f"any capacity, population, balking or exponential patience; but this is {spec.description}. "
+            "Use simulate()."
         )
 
 
@@ -164,9 +165,7 @@ class Day:
         if name == "service_level":
             return min(1.0, sum(self._in_time(number, servers) for number in numbers) / arrivals)
         if name == "blocking_probability":
-            return float(
-                sum(np.sum(came - stayed) for came, stayed in zip(offered, admitted, strict=True)).clip(0) / arrivals
-            )
+            return max(0.0, float(sum(np.sum(a - b) for a, b in zip(offered, admitted, strict=True)) / arrivals))
         if name == "waiting_probability":
             busy_states = (passage.counts >= piece.servers for piece, passage, _ in parts)
             return float(sum(flow @ is_busy for flow, is_busy in zip(admitted, busy_states, strict=True)) / arrivals)
@@ -180,7 +179,7 @@ class Day:
         )
 
     def reaches(self, level: float, interval: int, servers: Sequence[float]) -> bool:
-        """Whether the service level is at least this. The costly callers, at the end, are followed only if they decide."""
+        """Whether the service level is at least this. The last callers are followed only if they decide."""
         numbers, spec = self._pieces_of[interval], self._queue.spec
         if spec.population == inf and spec.arrival_factor is None:
             arrivals = [self._pieces[number].rate * self._pieces[number].length for number in numbers]

@@ -36,8 +36,8 @@ _SOLVED = (
 class IntervalMeasures(Tabular):
     """The result of `Queue.by_interval`. Each array but `edges` has an entry for each interval.
 
-    A caller belongs to the interval of arrival, wherever the wait ends. Where nobody arrives, the service level is 1, and
-    the wait and the probabilities are 0.
+    A caller belongs to the interval of arrival, wherever the wait ends. Where nobody arrives, the service level is 1,
+    and the wait and the probabilities are 0.
 
     Parameters
     ----------

@@ -18,11 +18,10 @@ from markov.adapter import EPS, as_count, carried, combined, count_trajectory, r
 from markov.typing import Array, TransientMethod
 from queues.distributions import is_exponential
 from queues.schedule import Schedule
+from queues.single.routes import COUNTED
 from queues.spec import PREEMPTIVE, QueueSpec, factor_at
 
-SUPPORTED = frozenset(
-    ["changing_arrivals", "changing_servers", "capacity", "population", "patience", "discipline", "classes", "balking", "arrival_factor", "service_factor"]
-)  # fmt: skip
+SUPPORTED = COUNTED - {"slot"} | {"changing_arrivals", "changing_servers"}
 _WIDEST_WINDOW = 2_000_000  # Rough: each step of a piece visits them all.
 _HEAVY_STATES = 160  # Rough: from here a compiled series beats both squaring and plain steps.
 _ROUNDINGS_PER_EVENT = 16  # Measured, with a margin.

@@ -1,8 +1,8 @@
 """M/G/1 with bulk service, by the chain of the number waiting at each departure.
 
-A service then takes up to the most, after waiting for the fewest if it must. Each cycle's mean time with j arrivals so far
-is P(A > j) over the arrival rate, where A is the number during the whole service. That gives the time averages, which
-by PASTA are what arrivals find.
+A service then takes up to the most, after waiting for the fewest if it must. Each cycle's mean time with j arrivals so
+far is P(A > j) over the arrival rate, where A is the number during the whole service. That gives the time averages,
+which by PASTA are what arrivals find.
 """
 
 from functools import partial

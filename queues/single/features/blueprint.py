@@ -29,16 +29,16 @@ State: TypeAlias = dict[str, Value]
 
 
 def least(first: Value, second: Value) -> Value:
-    return cast(Value, np.minimum(first, second))  # type: ignore[arg-type]
+    return cast(Value, np.minimum(first, second))
 
 
 def excess(value: Value, over: Value) -> Value:
-    return cast(Value, np.maximum(value - over, 0))  # type: ignore[arg-type]
+    return cast(Value, np.maximum(value - over, 0))
 
 
 def choose(condition: Value, then: Value, otherwise: Value) -> Value:
     if isinstance(condition, Expression):
-        return cast(Value, np.where(condition, then, otherwise))  # type: ignore[arg-type]
+        return cast(Value, np.where(condition, then, otherwise))
     return then if condition else otherwise
 
 
@@ -177,7 +177,7 @@ class Blueprint:
         """Write the model, and return its variables. If it `is_open`, no line has a bound, so any start is a state."""
         start = max(self.at_start({}), key=lambda pair: pair[1])[0]
         variables = {
-            name: self.model.variable(name, 0, None if is_open or high == inf else int(high), start=int(start[name]))  # type: ignore[arg-type]
+            name: self.model.variable(name, 0, None if is_open or high == inf else int(high), start=int(start[name]))
             for name, high in self._highest.items()
         }
         now: State = dict(variables)

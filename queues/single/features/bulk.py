@@ -35,7 +35,7 @@ class Bulk(Feature):
         for _ in range(int(min(team.size, ceil(max(self.spec.batch or [1]) / self._fewest)))):
             waiting = self.queue.waiting(state)
             together = choose((waiting >= self._fewest) & (team.free(state) > 0), least(waiting, self._most), 0)
-            seats, last = together, 0
+            seats, last = together, total([])
             for line in lines:
                 taken = least(seats, state[line.name])
                 add(state, line.name, -taken)

@@ -1,4 +1,4 @@
-"""Setups. An idle server is off. One starts up for each service that is waiting, and stops if it is no longer needed."""
+"""Setups. An idle server is off. One starts for each service that waits, and stops if it is no longer needed."""
 
 from collections.abc import Iterator
 

@@ -52,6 +52,7 @@ class ModelSolution:
         if isinstance(self.chain, CTMC):
             return self.chain.stationary(tol=self.tol / 2)
         present = self.queue.present(self.now)
+        assert isinstance(present, Expression)
         return without_looking_ahead(self.chain).stationary(self.tol / 2, reward=present, min_states=_FEWEST_STATES)
 
     def values(self, value: Value) -> Array:

@@ -31,4 +31,4 @@ class StateDependence(Feature):
         return "a function of the number present needs a capacity here" if spec.max_present == inf else None
 
     def _look_up(self, table: Expression, state: State) -> Value:
-        return table[self.queue.at_station(state)]  # type: ignore[index]
+        return table[self.queue.at_station(state)]

@@ -1,8 +1,8 @@
 """The waiting and sojourn times in a queue's model, by following one *tagged* customer.
 
-The customer's line is split in three: those ahead, the customer, and those behind. The same features then write a second
-model, which begins in the states that admitted customers find, and stops when the tagged one is done. Those behind are
-counted only as far as they can matter.
+The customer's line is split in three: those ahead, the customer, and those behind. The same features then write a
+second model, which begins in the states that admitted customers find, and stops when the tagged one is done. Those
+behind are counted only as far as they can matter.
 """
 
 from __future__ import annotations
@@ -106,8 +106,8 @@ class TaggedTimes:
             for position in range(arrival.size if line in arrival.joining else 0):
                 state: State = dict.fromkeys(queue.names, 0)
                 state |= {name: arrival.found[name] for name in base.names if name in state}
-                for each in base.interrupted:
-                    state |= each.translate(now, stacks[each.stages[0]])
+                for stopped in base.interrupted:
+                    state |= stopped.translate(now, stacks[stopped.stages[0]])
                 for each, count in arrival.joining.items():
                     add(state, each.name, position if each is line else count)
                 state |= {_TAGGED: 1, "behind": joining - position - 1}

@@ -1,4 +1,4 @@
-"""The number present at given times in a queue's model. An arrival rate that steps is a parameter, set piece by piece."""
+"""The number present at given times in a queue's model. A rate that steps is a parameter, set piece by piece."""
 
 from collections import defaultdict
 from itertools import pairwise
@@ -25,7 +25,7 @@ def _initial(queue: Blueprint, by_count: dict[int, float]) -> dict[Label, float]
             for state, probability in queue.at_start(
                 {line.name: n for line, n in zip(queue.lines, counts, strict=True)}
             ):
-                initial[tuple(int(state[name]) for name in queue.names)] += weight * share * probability  # type: ignore[arg-type]
+                initial[tuple(int(state[name]) for name in queue.names)] += weight * share * probability
     return initial
 
 
@@ -34,7 +34,7 @@ def model_transient(spec: QueueSpec, start: dict[int, float], times: Array, tol:
     present, horizon = queue.present(queue.build(is_open=True)), float(times.max())
     rate = spec.arrivals if isinstance(spec.arrivals, Schedule) else None
     edges = [0.0, *(jumps(rate, horizon) if rate else ()), horizon]
-    initial, rows, reports = _initial(queue, start), {}, []
+    initial, rows, reports = _initial(queue, start), dict[int, Array](), []
     for begin, end in pairwise(edges):
         chain = queue.model.chain(max_states=MOST_STATES, **({ARRIVAL_RATE: float(rate(begin))} if rate else {}))
         assert isinstance(chain, InfiniteCTMC)

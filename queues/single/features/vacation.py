@@ -1,4 +1,4 @@
-"""Multiple vacations. A server that finds nothing to do leaves, and does so again each time it comes back to nothing."""
+"""Multiple vacations. A server that finds nothing to do leaves, and again each time that it comes back to nothing."""
 
 from collections.abc import Iterator
 
