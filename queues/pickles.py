@@ -8,6 +8,7 @@ from markov import Distribution
 from markov.adapter import count_distribution, keep_loading, pickle_by_name
 from markov.typing import Array
 from queues.distributions import Deterministic, Empirical, Erlang, Exponential, HyperExponential, MarkovArrivals, Phases
+from queues.distributions.empirical import ValueTable
 from queues.distributions.general import ContinuousTime, DiscreteTime
 from queues.networks.bcmp import OnlyMeans
 from queues.networks.bcmp_closed import ClosedProductForm, Curve, time_per_visit
@@ -99,7 +100,7 @@ pickle_by_name(
     HyperExponential=HyperExponential, JobClass=JobClass, Local=Local, MixedNetwork=MixedNetwork,
     NetworkSpace=NetworkSpace, NetworkSpec=NetworkSpec, OpenNetwork=OpenNetwork, Phases=Phases, Queue=Queue,
     QueueSpec=QueueSpec, Schedule=Schedule, Station=Station, ContinuousTime=ContinuousTime,
-    DiscreteTime=DiscreteTime, Empirical=Empirical, MarkovArrivals=MarkovArrivals,
+    DiscreteTime=DiscreteTime, Empirical=Empirical, MarkovArrivals=MarkovArrivals, ValueTable=ValueTable,
 )  # fmt: skip
 
 keep_loading(

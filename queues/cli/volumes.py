@@ -75,9 +75,11 @@ def _table(source: Source) -> tuple[list[str], list[Row]]:
     ]
     first = next(k for k, row in enumerate(rows) if _is_data(row))
     headers = [k for k, row in enumerate(rows[:-1]) if _is_header(row.cells) and not _is_data(row)]
-    top = next((k for k in headers if _is_data(rows[k + 1])), first - 1)
+    top = next((k for k in headers if any(map(_is_data, rows[k + 1 : k + 3]))), first - 1)
+    top += top + 1 in headers and sum(map(bool, rows[top + 1].cells)) > sum(map(bool, rows[top].cells))
     headings = rows[top].cells if top >= 0 else []
-    return headings, [row for row in rows[top + 1 :] if row.cells != headings]
+    start = next(k for k in range(top + 1, len(rows)) if _is_data(rows[k]))  # A row of units may come between.
+    return headings, [row for row in rows[start:] if row.cells != headings]
 
 
 def _starts(source: Source, body: list[Row], column: int, heading: str, date_format: str | None) -> list[float] | None:

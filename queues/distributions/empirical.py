@@ -1,13 +1,15 @@
 """Times that are given as observations."""
 
-from typing import cast
+from typing import overload
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from markov import InvalidArgumentError
-from markov.adapter import as_array, as_rng, documented
+from markov.adapter import as_array, as_rng
 from markov.typing import Array, Seed, Vector
 from queues.distributions.general import Atoms, DiscreteTime, GeneralTime
+from queues.typing import Real
 
 
 def _as_amounts(given: object, name: str) -> Array:
@@ -21,12 +23,47 @@ def _as_amounts(given: object, name: str) -> Array:
     return amounts
 
 
-@documented
-class Empirical(DiscreteTime):
+class ValueTable(DiscreteTime):
+    """Distinct ascending values, and how often each comes, as a general time."""
+
+    def __init__(self, values: Array, counts: Array) -> None:
+        GeneralTime.__init__(self, None)
+        self.values, self.probabilities = values, counts / counts.sum()
+        self._at_most = np.append(0, np.cumsum(counts)) / np.cumsum(counts)[-1]
+        self._above = np.append(np.cumsum(self.probabilities[::-1])[::-1], 0)
+
+    def _ask(self, method: str, *arguments: object) -> Array:
+        mean = self.probabilities @ self.values
+        if not arguments:
+            variance = self.probabilities @ (self.values - mean) ** 2
+            return np.asarray({"mean": mean, "var": variance, "support": self.values[[0, -1]]}[method], float)
+        x = np.asarray(arguments[0], float)
+        if method == "ppf":
+            places = np.minimum(self._at_most[1:].searchsorted(x), len(self.values) - 1)
+            return np.where((x >= 0) & (x <= 1), self.values[places], np.nan)
+        table = self._at_most if method == "cdf" else self._above
+        return np.where(np.isnan(x), np.nan, table[self.values.searchsorted(x, "right")])
+
+    def _listed(self, up_to: float, most: int) -> Atoms:
+        return Atoms(self.values, self.probabilities, 0.0)
+
+    def _checked_moment(self, order: int, stated: float) -> float:
+        return stated
+
+    def _moment(self, order: int) -> tuple[float, float, float]:
+        return float(self.probabilities @ self.values**order), 0.0, 0.0
+
+    def rvs(self, size: int | None = None, random_state: Seed = None) -> Array:
+        return np.asarray(self.ppf(as_rng(random_state).random(size)))[()]
+
+    def __repr__(self) -> str:
+        return f"Empirical of {len(self.values):,} values, with mean {self.mean():g}"
+
+
+class Empirical:
     """The distribution of a time that takes the values observed, and no others.
 
-    It has ``mean``, ``var``, ``std``, ``cdf``, ``sf``, ``ppf`` and ``rvs``, as a frozen SciPy distribution does. It has
-    no phases, so it is a general time: exact in M/G/1, G/M/c and as the patience of M/M/c, and otherwise simulated.
+    It has no phases, so it is a general time: exact in M/G/1, G/M/c and as the patience of M/M/c, and otherwise simulated.
 
     Parameters
     ----------
@@ -55,33 +92,96 @@ class Empirical(DiscreteTime):
         counts = np.ones(len(times)) if weights is None else _as_amounts(weights, "weights")
         if len(counts) != len(times) or not counts.any():
             raise InvalidArgumentError(f"weights needs one entry for each of the {len(times)} times, not all 0.")
-        GeneralTime.__init__(self, None)
         self.values, places = np.unique(times[counts > 0], return_inverse=True)
-        totals = np.bincount(places, counts[counts > 0])
-        self.probabilities = totals / totals.sum()
-        self._at_most = np.append(0, np.cumsum(totals)) / np.cumsum(totals)[-1]
-        self._above = np.append(np.cumsum(self.probabilities[::-1])[::-1], 0)
+        self._general = ValueTable(self.values, np.bincount(places, counts[counts > 0]))
+        self.probabilities = self._general.probabilities
 
-    def _ask(self, method: str, *arguments: object) -> Array:
-        mean = self.probabilities @ self.values
-        if not arguments:
-            variance = self.probabilities @ (self.values - mean) ** 2
-            return np.asarray({"mean": mean, "var": variance, "support": self.values[[0, -1]]}[method], float)
-        x = np.asarray(arguments[0], float)
-        if method == "ppf":
-            places = np.minimum(self._at_most[1:].searchsorted(x), len(self.values) - 1)
-            return np.where((x >= 0) & (x <= 1), self.values[places], np.nan)
-        table = self._at_most if method == "cdf" else self._above
-        return np.where(np.isnan(x), np.nan, table[self.values.searchsorted(x, "right")])
+    def mean(self) -> float:
+        """The mean.
 
-    def _listed(self, up_to: float, most: int) -> Atoms:
-        return Atoms(self.values, self.probabilities, 0.0)
+        Returns
+        -------
+        float
+            The weighted average of the times.
+        """
+        return self._general.mean()
 
-    def _checked_moment(self, order: int, stated: float) -> float:
-        return stated
+    def var(self) -> float:
+        """The variance.
 
-    def _moment(self, order: int) -> tuple[float, float, float]:
-        return float(self.probabilities @ self.values**order), 0.0, 0.0
+        Returns
+        -------
+        float
+            The mean squared deviation, with the divisor n and not n - 1.
+        """
+        return self._general.var()
+
+    def std(self) -> float:
+        """The standard deviation.
+
+        Returns
+        -------
+        float
+            The square root of `var`.
+        """
+        return self._general.std()
+
+    @overload
+    def cdf(self, x: Real) -> float: ...
+    @overload
+    def cdf(self, x: ArrayLike) -> Array: ...
+    def cdf(self, x: ArrayLike) -> float | Array:
+        """The distribution function.
+
+        Parameters
+        ----------
+        x : float or array_like
+            One time, or several.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            The probability of at most `x`.
+        """
+        return self._general.cdf(x)
+
+    @overload
+    def sf(self, x: Real) -> float: ...
+    @overload
+    def sf(self, x: ArrayLike) -> Array: ...
+    def sf(self, x: ArrayLike) -> float | Array:
+        """The survival function.
+
+        Parameters
+        ----------
+        x : float or array_like
+            One time, or several.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            The probability of more than `x`.
+        """
+        return self._general.sf(x)
+
+    @overload
+    def ppf(self, q: Real) -> float: ...
+    @overload
+    def ppf(self, q: ArrayLike) -> Array: ...
+    def ppf(self, q: ArrayLike) -> float | Array:
+        """The quantile function, without interpolation.
+
+        Parameters
+        ----------
+        q : float or array_like
+            One probability, or several.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            The least observed time at which `cdf` reaches `q`.
+        """
+        return self._general.ppf(q)
 
     def rvs(self, size: int | None = None, random_state: Seed = None) -> Array:
         """Draw random times.
@@ -98,7 +198,7 @@ class Empirical(DiscreteTime):
         numpy.ndarray
             Observations, drawn with replacement.
         """
-        return cast(Array, self.ppf(as_rng(random_state).random(size)))
+        return self._general.rvs(size, random_state)
 
     def __repr__(self) -> str:
-        return f"Empirical of {len(self.values):,} values, with mean {self.mean():g}"
+        return repr(self._general)

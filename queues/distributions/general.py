@@ -44,7 +44,7 @@ def _is_truncated(given: object) -> bool:
 
 def general_time(given: object) -> "GeneralTime":
     """The adapter for a distribution of either kind. Nothing is computed until it is asked for."""
-    if isinstance(given, GeneralTime):
+    if isinstance(given := getattr(given, "_general", given), GeneralTime):  # `Empirical` brings its own.
         return given
     if is_of_newer_kind(given):  # These all have a pmf, and SciPy does not export their base classes.
         is_discrete = any(kind.__name__ == "DiscreteDistribution" for kind in type(given).__mro__)

@@ -20,7 +20,7 @@ def general_parts(time: RandomTime) -> Iterator[tuple[float, GeneralTime]]:
     if isinstance(time, Mixture):
         yield from time.parts
     elif isinstance(time, Deterministic):
-        yield 1.0, Empirical([time.value])
+        yield 1.0, general_time(Empirical([time.value]))
     elif isinstance(time, Erlang | HyperExponential):
         from scipy.stats import gamma
 

@@ -73,8 +73,8 @@ class Run(Measures):
     $arrival_probabilities
     report : QueueReport
         Its ``error`` is NaN, since one run does not show its own sampling error.
-    _in_system, _time, _classes, _orbit : object
-        Internal: what gives the distributions and `mean_in_orbit`.
+    _in_system, _time : callable
+        Internal: what computes the distributions.
     arrived, lost, abandoned, served, inside : int
         The customers who came; found no room or balked; abandoned; were served; and were present at the end.
     duration : float
@@ -83,6 +83,8 @@ class Run(Measures):
         How long after the horizon a draining run ended.
     by_class : dict
         Each class's `Means`, by its name. It is empty if there are no classes.
+    _classes, _orbit : object
+        Internal.
 
     See Also
     --------

@@ -447,7 +447,7 @@ class Queue:
         >>> from queues import Exponential, Queue, Schedule
         >>> centre = Queue(Schedule([0, 30], [1, 3]), Exponential(0.25), servers=Schedule([0, 30], [6, 14]))
         >>> centre.by_interval([0, 30, 60], within=1 / 3).service_level.round(2).tolist()
-        [0.85, 0.75]
+        [0.85, 0.76]
         """
         return by_interval(self._model, edges, within, start, as_tolerance(tol))
 

@@ -46,7 +46,7 @@ def test_service_levels_where_nobody_abandons():
     assert level("M/M/1", 1, balking=lambda _: 1) == 0
     assert replay([0, 1, 2, 9], [3, 1, 1, 1], capacity=2).service_level(1) == pytest.approx(0.5)
     with pytest.raises(NoExactAnswerError, match="only the means"):
-        level("M/D/3", 1)
+        level("M/D/3/LIFO", 1)
 
 
 def test_staffing_counts_only_the_calls_that_are_answered():
@@ -58,12 +58,11 @@ def test_staffing_counts_only_the_calls_that_are_answered():
     assert round(json.loads(CliRunner().invoke(cli.main, line).output)["service_level"], 6) == 0.916792
 
 
-def test_staffing_refuses_several_service_times():
+def test_staffing_takes_service_times_by_class_but_not_by_server():
     with pytest.raises(InvalidArgumentError, match="fixes the number"):
         staff(1, service=[Exponential(1), Exponential(2)], mean_waiting_time=1)
     by_class = {"service": {"a": Exponential(1), "b": Exponential(2)}, "classes": {"a": 0.5, "b": 0.5}}
-    with pytest.raises(NoExactAnswerError, match="by class"):
-        staff(1, mean_waiting_time=1, **by_class)
+    assert staff(1, mean_waiting_time=1, **by_class).servers == 2  # With one, Pollaczek-Khinchine gives 2.5.
 
 
 def test_computed_numbers_carry_the_report_and_simulated_ones_do_not():

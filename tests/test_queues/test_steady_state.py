@@ -223,7 +223,7 @@ def test_counting_servers_per_phase_keeps_the_chain_small():
         (Queue(Exponential(1), Deterministic(1), 2, 5), "M/D/2/5"),
         (Queue(Erlang(2, 1), Erlang(2, 0.5), discipline="PS"), "simulate"),
         (Queue(Exponential(1), Exponential(2), discipline="SJF"), "simulate"),
-        (Queue(Exponential(1), Exponential(2), patience=Deterministic(1)), "exponential patience"),
+        (Queue(Exponential(1), Erlang(2, 0.5), patience=Deterministic(1)), "exponential patience"),
         (Queue(lambda t: 1 + t, Exponential(2)), "transient"),
     ],
 )

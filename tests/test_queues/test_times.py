@@ -70,7 +70,7 @@ def test_with_no_waiting_room_the_sojourn_is_the_service():
 
 @pytest.mark.parametrize(
     ("notation", "mean", "words"),
-    [("M/M/1/LIFO", 0.5, "under LIFO"), ("M/M/1/PS", 0.5, "under PS"), ("M/D/1", 0.25, "M/D/1")],
+    [("M/M/1/LIFO", 0.5, "under LIFO"), ("M/M/1/PS", 0.5, "under PS"), ("M/D/1/SIRO", 0.25, "under SIRO")],
 )
 def test_other_models_give_means_and_say_why_no_more(notation, mean, words):
     answer = kendall(notation, arrival_rate=1, service_rate=2).steady_state()

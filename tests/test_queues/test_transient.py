@@ -70,11 +70,11 @@ def test_changing_servers_match_the_pieces_solved_in_turn(servers):
 
 def test_the_truncation_grows_with_the_backlog():
     constant = kendall("M/M/1", arrival_rate=40, service_rate=1).transient(2)
-    changing = kendall("M/M/1", arrival_rate=Schedule([0], [40]), service_rate=1).transient(2, tol=1e-6)
+    changing = kendall("M/M/1", arrival_rate=lambda _: 40, service_rate=1).transient(2, tol=1e-6)
     assert constant.mean() > 75  # The first truncation is at 51.
     assert distance([changing[n] for n in range(300)], [constant[n] for n in range(300)]) <= 1e-6
     with pytest.raises(TooLargeError, match="grows beyond"):
-        kendall("M/M/1", arrival_rate=Schedule([0], [40]), service_rate=1).transient(2, start=10**6)
+        kendall("M/M/1", arrival_rate=lambda _: 40, service_rate=1).transient(2, start=10**6)
 
 
 def test_jumps_are_found_and_slopes_are_not():

@@ -34,7 +34,7 @@ class Bulk(Feature):
         kinds = list(self.queue.services)
         for _ in range(int(min(team.size, ceil(max(self.spec.batch or [1]) / self._fewest)))):
             waiting = self.queue.waiting(state)
-            together = choose((waiting >= self._fewest) & (team.free(state) > 0), least(waiting, self._most), 0)
+            together = choose(waiting >= self._fewest, least(waiting, self._most), 0) * least(team.free(state), 1)
             seats, last = together, total([])
             for line in lines:
                 taken = least(seats, state[line.name])
@@ -42,4 +42,4 @@ class Bulk(Feature):
                 seats = seats - taken
                 last = choose(taken > 0, kinds.index(line.kind), last) if kinds.index(line.kind) else last
             for (kind, size), clocks in team.services.items():
-                team.occupy(state, clocks.names[0], 1 * ((together == size) & (last == kinds.index(kind))))
+                team.occupy(state, clocks.names[0], choose(last == kinds.index(kind), 1 * (together == size), 0))
