@@ -47,7 +47,7 @@ FIELD_DESCRIPTIONS = {
         """,
     "arrival_probabilities": """
         blocking_probability : float
-            The fraction of all arrivals who find no room, or balk.
+            The fraction of all arrivals who are lost, because they find no room or balk. One who retries is not.
         waiting_probability : float
             The fraction of all arrivals who are admitted with every server busy.
         abandonment_probability : float

@@ -45,8 +45,15 @@ class Schedule:
         self.times = [float(_checked(time, "each of times")) for time in as_list(times, "times")]
         self.values = [_checked(value, "each of values") for value in as_list(values, "values")]
         is_ascending = all(earlier < later for earlier, later in pairwise(self.times))
-        if len(self.times) != len(self.values) or self.times[:1] != [0] or not is_ascending:
-            raise InvalidArgumentError("a schedule needs ascending times that begin at 0, and one value for each.")
+        faults = {
+            f"There are {len(self.times)} times and {len(self.values)} values.": len(self.times) != len(self.values),
+            "The times do not ascend.": not is_ascending,
+            "Subtract the first time from them all, or add a step before it.": self.times[:1] != [0],
+        }
+        if fault := next((message for message, is_so in faults.items() if is_so), None):
+            raise InvalidArgumentError(
+                f"a schedule needs ascending times that begin at 0, and one value for each. {fault}"
+            )
 
     @overload
     def __call__(self, time: Time) -> float: ...

@@ -139,12 +139,19 @@ def _as_service(
 ) -> RandomTime | tuple[RandomTime, ...] | dict[Label, RandomTime]:
     if isinstance(service, Mapping):
         if service.keys() != (classes or {}).keys():
-            raise InvalidArgumentError("a dict of service times needs classes= with the same names.")
+            raise InvalidArgumentError(
+                f"a dict of service times needs classes= with the same names, but it has {list(service)}, and "
+                f"classes has {list(classes or ())}."
+            )
         return {name: as_distribution(time, f"service[{name!r}]") for name, time in service.items()}
     if isinstance(service, list | tuple):
-        if servers != len(service) or as_discipline(discipline) not in (*BLIND, "PRIORITY"):
+        if servers != len(service):
             raise InvalidArgumentError(
-                "a list of service times needs one per server, and a discipline that does not depend on their lengths."
+                f"a list of service times needs one per server, but has {len(service)} for {servers}."
+            )
+        if as_discipline(discipline) not in (*BLIND, "PRIORITY"):
+            raise InvalidArgumentError(
+                "a list of service times needs a discipline that does not depend on their lengths."
             )
         return tuple(as_distribution(time, f"service[{number}]") for number, time in enumerate(service))
     return as_distribution(service, "service")
@@ -414,8 +421,13 @@ class QueueSpec:
     def require_stable(self) -> None:
         """Raise if the load alone shows that the queue grows for ever."""
         if (needed := self.servers_needed()) is not None:
+            why = " and ".join(_IN_WORDS[name] for name in ("bulk", "breakdown") if name in self.features)
             other = "" if self.retrial else ", or a capacity"
-            used = f", or the work of {self.servers_used:.6g}," if self.servers_used != self.load else ""
+            used = (
+                f", which with {why} is the full work of {self.servers_used:.6g} servers,"
+                if self.servers_used != self.load
+                else ""
+            )
             raise UnstableError(
                 f"the load is {self.load:.6g} erlangs{used} on {counted(int(self.server_count), 'server')}, so the "
                 f"queue grows without limit. It needs at least {needed} servers{other}. "

@@ -27,6 +27,15 @@ _MOST_TICKS = 8
 _ROUNDING = 1e-9  # 7 / (1 - 0.3) is a little over 10.
 
 
+class Seconds(Number):
+    """A number of them, or m:ss or h:mm:ss."""
+
+    name = "seconds"
+
+    def convert(self, value: str | float, param: click.Parameter | None, ctx: click.Context | None) -> float:
+        return sum(Number().convert(part, param, ctx) * 60**k for k, part in enumerate(str(value).split(":")[::-1]))
+
+
 class Fraction(Number):
     """A number under 1, or a percentage."""
 
@@ -52,9 +61,16 @@ def _handling_time(volumes: Volumes) -> float:
     if volumes.handling is None or not any(volumes.calls):
         raise click.UsageError("give the mean seconds that a call takes with --handle-time, or in a column named AHT.")
     mean = float(np.average(volumes.handling, weights=volumes.calls))
-    if len({time for time, calls in zip(volumes.handling, volumes.calls, strict=True) if calls}) > 1:
+    longest, start = max(
+        (time, start)
+        for time, start, calls in zip(volumes.handling, volumes.starts, volumes.calls, strict=True)
+        if calls
+    )
+    if longest > mean * (1 + _ROUNDING):
         warn(
-            f"the handling time differs by interval, and its mean over the calls, {mean:.4g} seconds, is used for all."
+            f"the handling time differs by interval, and its mean over the calls, {mean:.4g} seconds, is used for all. "
+            f"At {clock_text(start)} it is {longest / mean - 1:.0%} longer, so the plan has too few agents there, "
+            "and overstates the service. For a safe plan, give the longest with --handle-time."
         )
     return as_positive(mean, "the handling time")
 
@@ -69,7 +85,7 @@ def _draw(measures: IntervalMeasures, first: float) -> "Axes":
 @click.command()
 @click.argument("file", type=FILE)
 @click.option(
-    "--handle-time", "--aht", type=Number(), help="The mean seconds that a call takes. By default, a column's."
+    "--handle-time", "--aht", type=Seconds(), help="The mean seconds that a call takes. By default, a column's."
 )
 @click.option("--service-rate", type=Number(), help="In its place, one over that.")
 @click.option(
@@ -79,7 +95,7 @@ def _draw(measures: IntervalMeasures, first: float) -> "Axes":
 @click.option("--mean-waiting-time", type=Number(), help="The longest acceptable mean wait, in seconds.")
 @click.option("--abandonment-probability", type=Fraction(), help="The largest acceptable fraction who hang up.")
 @click.option(
-    "--patience", type=Number(), help="The mean seconds before a waiting caller hangs up. By default nobody does."
+    "--patience", type=Seconds(), help="The mean seconds before a waiting caller hangs up. By default nobody does."
 )
 @click.option("--patience-rate", type=Number(), help="In its place, one over that.")
 @click.option(

@@ -63,7 +63,8 @@ class ValueTable(DiscreteTime):
 class Empirical:
     """The distribution of a time that takes the values observed, and no others.
 
-    It has no phases, so it is a general time: exact in M/G/1, G/M/c and as the patience of M/M/c, and otherwise simulated.
+    It has no phases, so it is a general time: exact in M/G/1, G/M/c and as the patience of M/M/c, and otherwise
+    simulated.
 
     Parameters
     ----------

@@ -192,6 +192,7 @@ class VisitLog:
     """
 
     _slack = 0.0
+    _job_class: int | None = None
 
     def __init__(
         self, visits: list[Array] | None, node: int, since: float, classes: Sequence[Label] | None, slack: float
@@ -199,11 +200,18 @@ class VisitLog:
         self._slack = slack
         self._visits, self._node, self._since, self._classes = visits, node, since, classes or [None]
 
+    def of_class(self, job_class: int) -> VisitLog:
+        part = VisitLog(self._visits, self._node, self._since, self._classes, self._slack)
+        part._job_class = job_class
+        return part
+
     def _in_order(self) -> Array:
         if self._visits is None:
             raise InvalidArgumentError("this run kept no records. Simulate with records=True.")
         # compress and take copy whole rows, where indexing would copy one field at a time.
         visits = np.concatenate([batch.compress(batch["node"] == self._node) for batch in self._visits])
+        if self._job_class is not None:
+            visits = visits.compress(visits["job_class"] == self._job_class)
         return visits.take(np.argsort(visits["serial"], kind="stable"))
 
     @cached_property

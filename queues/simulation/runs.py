@@ -7,7 +7,7 @@ customers who left.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from math import inf, nan
@@ -58,6 +58,32 @@ class Length:
             raise InvalidArgumentError(f"warmup is {warmup}, which leaves nothing before the horizon. Shorten it.")
 
 
+@dataclass(frozen=True, repr=False, eq=False)
+class ClassMeans(Means):
+    """One class's means in a run, and its times, as `Run` has them for all."""
+
+    _log: VisitLog
+    _duration: float = field(metadata=NOT_A_MEASURE)
+
+    @cached_property
+    def waiting_time(self) -> ObservedTimes:
+        return self._log(with_service=False)
+
+    @cached_property
+    def response_time(self) -> ObservedTimes:
+        return self._log(with_service=True)
+
+    def service_level(self, within: Time) -> float:
+        return self._log.service_level(as_nonnegative(within, "within"), self._duration)
+
+
+def by_class(
+    classes: Sequence[Label] | None, means: Callable[[int], Means], log: VisitLog, duration: float
+) -> dict[Label, Means]:
+    named = enumerate(classes or ())
+    return {name: ClassMeans(**means(k).to_dict(), _log=log.of_class(k), _duration=duration) for k, name in named}
+
+
 @documented_with(FIELD_DESCRIPTIONS)
 @dataclass(frozen=True, repr=False, eq=False)
 class Run(Measures):
@@ -82,7 +108,8 @@ class Run(Measures):
     overtime : float
         How long after the horizon a draining run ended.
     by_class : dict
-        Each class's `Means`, by its name. It is empty if there are no classes.
+        Each class's `Means` by its name, each with its own ``waiting_time``, ``response_time`` and ``service_level``.
+        It is empty if there are no classes.
     _classes, _orbit : object
         Internal.
 
@@ -201,6 +228,7 @@ class Observation:
         probabilities = np.trim_zeros(self._time_spent[node], "b") / (self._duration or nan)
         report = QueueReport("simulation", error=nan, level=len(probabilities) - 1)
         visits = self._visits if self._nodes[node].recorded else None
+        log = VisitLog(visits, node, self._since or -inf, classes, self._slack)  # With no warm-up, time 0 counts too.
         return Run(
             **self.means(node).to_dict(),
             blocking_probability=float((tallies.lost[node].sum() + tallies.held_upstream[node].sum()) / arrived),
@@ -208,8 +236,7 @@ class Observation:
             abandonment_probability=float(tallies.abandoned[node].sum() / arrived),
             report=report,
             _in_system=partial(count_distribution, probabilities, report),
-            # With no warm-up, time 0 counts too.
-            _time=VisitLog(visits, node, self._since or -inf, classes, self._slack),
+            _time=log,
             _classes=None,
             arrived=int(whole_run.arrived[node].sum()),
             lost=int(whole_run.lost[node].sum()),
@@ -218,7 +245,7 @@ class Observation:
             inside=int(whole_run.present[node].sum()),
             duration=self._duration,
             overtime=self._overtime,
-            by_class={name: self.means(node, job_class) for job_class, name in enumerate(classes or [])},
+            by_class=by_class(classes, partial(self.means, node), log, self._duration),
         )
 
     def network_flows(self) -> list[Flow]:

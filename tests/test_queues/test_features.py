@@ -54,6 +54,7 @@ TRIAGE = {"classes": {"urgent": 0.25, "routine": 0.75}}
             "mean_waiting_time",
             2 / 3 + 5 / 3,
         ),
+        (Queue(M(80), M(1), 100, breakdown=(M(0.01), M(0.1))), "utilization", 0.8),
         (Queue(M(2), M(1), inf, batch=3), "mean_in_system", 6),
     ],
 )
@@ -217,6 +218,7 @@ def test_any_combination_keeps_littles_law_and_its_flows_and_agrees_with_the_sim
         (lambda: Queue(M(1), M(2), batch=2), markov.UnstableError, "at least 2 servers"),
         (lambda: Queue(M(1), M(1.5), breakdown=(M(1), M(1))), markov.UnstableError, "work of 1.33"),
         (lambda: Queue(M(1), M(1), 1, 1, retrial=M(1)), markov.UnstableError, "without limit"),
+        (lambda: Queue(M(0.7), M(1), 1, 1, retrial=M(1), setup=M(1)), markov.UnstableError, "clears only 0.5"),
         (lambda: Queue(M(1), Erlang(9, 1), 60, setup=M(1)), markov.TooLargeError, "too large"),
     ],
 )
@@ -249,3 +251,11 @@ def test_the_approximation_is_named_and_exact_for_mg1():
 def test_the_command_takes_features(flags, present):
     result = CliRunner().invoke(main, ["solve", *flags.split(), "--json"])
     assert json.loads(result.output)["mean_in_system"] == approx(present, rel=1e-5)
+
+
+@pytest.mark.parametrize("options", [{}, {"setup": M(1)}])
+def test_a_simulated_class_has_its_own_times(options):
+    run = Queue(M(0.6), M(1), discipline="PRIORITY", **TRIAGE, **options).simulate(500, rng=1)
+    urgent = run.by_class["urgent"]
+    assert urgent.waiting_time.mean() == approx(urgent.mean_waiting_time)
+    assert urgent.service_level(1) > run.service_level(1)

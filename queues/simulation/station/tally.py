@@ -12,7 +12,7 @@ from markov.typing import Label
 from queues.measures import Means, QueueReport
 from queues.simulation import world
 from queues.simulation.records import VisitLog
-from queues.simulation.runs import Run
+from queues.simulation.runs import Run, by_class
 from queues.simulation.station.draws import Alarm
 
 _FLOATS_PER_CUSTOMER, _CUSTOMERS_BETWEEN_CHECKS = 80, 2**17  # As Python objects, roughly.
@@ -117,6 +117,7 @@ class Tally:
         )
         report = QueueReport("simulation", error=nan, level=len(probabilities) - 1)
         visits = None if self._kept is None else [self._visits(self._kept)]
+        log = VisitLog(visits, 0, self._since or -inf, self._classes, slack)
         return Run(
             **self._means(slice(None)).to_dict(),
             blocking_probability=self._outcomes[world.LOST] / arrived,
@@ -124,7 +125,7 @@ class Tally:
             abandonment_probability=self._outcomes[world.ABANDONED] / arrived,
             report=report,
             _in_system=partial(count_distribution, probabilities, report),
-            _time=VisitLog(visits, 0, self._since or -inf, self._classes, slack),
+            _time=log,
             _orbit=self._orbit_area / (duration or nan) if has_orbit else None,
             _classes=None,
             arrived=self.whole_run[world.INSIDE],
@@ -134,7 +135,7 @@ class Tally:
             inside=self.inside,
             duration=duration,
             overtime=overtime,
-            by_class={name: self._means(slice(k, k + 1)) for k, name in enumerate(self._classes or ())},
+            by_class=by_class(self._classes, lambda k: self._means(slice(k, k + 1)), log, duration),
         )
 
 

@@ -24,6 +24,9 @@ class Interrupted:
         depth = int(min(queue.spec.server_count, queue.spec.max_present))
         self._is_stack = len(self.stages) > 1
         self._names = [f"{name}{place + 1}" for place in range(depth)] if self._is_stack else [name]
+        # With nothing to remember, and nobody abandoning, they simply wait again. That saves a dimension.
+        if not (self._is_stack or len(queue.lines) > 1 or queue.spec.patience or queue.spec.bulk):
+            self._names, self._line = [], queue.lines[0].name
         for each in self._names:
             queue.declare(each, len(self.stages) if self._is_stack else depth)
         queue.counted.append(self.customers)
@@ -35,10 +38,10 @@ class Interrupted:
             yield stage, team.services[kind, together].names[phase]
 
     def _in_stage(self, state: State, stage: int) -> Value:
-        return total(1 * (state[name] == stage) for name in self._names) if self._is_stack else state[self._names[0]]
+        return total(1 * (state[name] == stage) if self._is_stack else state[name] for name in self._names)
 
     def services(self, state: State) -> Value:
-        return total(1 * (state[name] > 0) for name in self._names) if self._is_stack else state[self._names[0]]
+        return total(1 * (state[name] > 0) if self._is_stack else state[name] for name in self._names)
 
     def customers(self, state: State, kind: str | None = None) -> Value:
         stages = enumerate(self.stages, 1)
@@ -46,11 +49,13 @@ class Interrupted:
 
     def push(self, state: State, stage: Value, count: Value) -> None:
         if not self._is_stack:
-            return add(state, self._names[0], count)
+            return add(state, self._names[0] if self._names else self._line, count)
         below = [stage, *(state[name] for name in self._names)]
         state.update({name: choose(count > 0, new, state[name]) for name, new in zip(self._names, below, strict=False)})
 
     def resume(self, state: State, team: Team) -> None:
+        if not self._names:
+            return None
         count, top = least(self.services(state), team.free(state)), state[self._names[0]]
         if not self._is_stack:
             add(state, self._names[0], -count)
@@ -62,6 +67,8 @@ class Interrupted:
 
     def translate(self, state: State, other: "Interrupted") -> State:
         """The values of another model's variables, whose stages begin with these, for the same services."""
+        if not self._names:
+            return {}
         if self._is_stack or not other._is_stack:
             return {theirs: state[ours] for ours, theirs in zip(self._names, other._names, strict=True)}
         return {name: 1 * (state[self._names[0]] > place) for place, name in enumerate(other._names)}

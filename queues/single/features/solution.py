@@ -2,13 +2,15 @@
 
 from dataclasses import replace
 from functools import cached_property, partial
+from math import inf
 from typing import NoReturn
 
 import numpy as np
 
-from markov import CTMC, Distribution, Expression, InfiniteCTMC
+from markov import CTMC, Distribution, Expression, InfiniteCTMC, UnstableError
 from markov.adapter import count_distribution, values_in, without_looking_ahead
 from markov.typing import Array, Label
+from queues.distributions import Exponential
 from queues.errors import NoExactAnswerError
 from queues.measures import Measures, Numbers, QueueReport, numbers_from_flows
 from queues.single.features.admission import arrivals, unsettled
@@ -19,6 +21,7 @@ from queues.single.phase_type.size import MOST_STATES
 from queues.spec import QueueSpec
 
 _FEWEST_STATES = 256  # So that a light load is not judged on a tiny chain.
+_SATURATING, _SATURATED_TOL = 1e8, 1e-5  # The gaps in a full station are then far under the margin allowed.
 _UNLISTED = 1e-4  # The fraction of tol that the tail left out of `in_system` may weigh in the mean.
 
 
@@ -49,6 +52,7 @@ class ModelSolution:
     @cached_property
     def pi(self) -> Distribution:
         self.spec.require_stable()
+        _require_stable_orbit(self.spec)
         if isinstance(self.chain, CTMC):
             return self.chain.stationary(tol=self.tol / 2)
         present = self.queue.present(self.now)
@@ -136,6 +140,26 @@ class ModelSolution:
         chain = queue.model.chain(max_states=MOST_STATES)
         assert isinstance(chain, InfiniteCTMC) and isinstance(present, Expression)
         return chain.truncate(present <= top)
+
+
+def _require_stable_orbit(spec: QueueSpec) -> None:
+    """A long orbit keeps the station full, as very fast arrivals would. What it then clears must exceed what comes."""
+    can_differ = spec.patience or spec.setup or spec.vacation or spec.bulk  # From what the load alone says.
+    if not (spec.retrial and can_differ) or spec.population < inf or spec.is_state_dependent:
+        return
+    offered = spec.mean_batch / spec.mean_interarrival
+    fast = _SATURATING * (offered + spec.server_count / spec.mean_service + spec.capacity * spec.abandonment_rate)
+    full = ModelSolution(replace(spec, arrivals=Exponential(fast), batch=None, retrial=None), _SATURATED_TOL / 1000)
+    queue, now = full.queue, full.now
+    ending = [
+        event for feature in queue.features for event in feature.events(now) if event.name in ("complete", "abandon")
+    ]
+    cleared = sum(full.mean(event.rate * (queue.present(now) - queue.present(event.after))) for event in ending)
+    if offered > cleared * (1 + _SATURATED_TOL):
+        raise UnstableError(
+            f"customers come at the rate {offered:.6g}, but when kept full the queue clears only {cleared:.6g}, so the "
+            "orbit grows without limit. Add servers or room. For the growth, use transient(at)."
+        )
 
 
 def _no_distribution() -> NoReturn:

@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from scipy.sparse import bmat, csr_array
 
-from markov import CTMC, InvalidArgumentError, Scalar
+from markov import CTMC, InvalidArgumentError, Scalar, TooLargeError
 from markov.adapter import chain_from, values_in
 from markov.typing import Array
 from queues.distributions import Deterministic
@@ -94,6 +94,12 @@ class TaggedTimes:
             behind,
             *(replace(each, longest=min(most, longest(each))) for each in base.lines[place + 1 :]),
         ]
+        places_in_stack = spec.server_count if spec.breakdown and spec.discipline != "PRIORITY-PR" else 1
+        if (rough := is_likely.sum() * (1 + behind.longest) * places_in_stack) > MOST_STATES:
+            raise TooLargeError(
+                f"following one customer of {spec.description} takes some {rough:.0e} states. "
+                "Use the means, or simulate()."
+            )
         return Blueprint(spec, (*FEATURES, _Outcome), lines, services)
 
     def _entries(self, place: int, queue: Blueprint) -> Iterator[tuple[Value, State]]:
