@@ -53,8 +53,8 @@ FIGURES = {
         (e.present, approx({"M": 1, "E2": 0.80901699437495, "D": 0.62750048745799})),
     ],
     "08_call_centre": lambda e: [
-        (e.all_busy.max() > 1.5 * e.approximation.max(), True),
-        (e.times[np.argmax(e.day.mean())], approx(5.25, abs=0.2)),
+        (e.met.service_level.min() < 0.6 < 0.8 <= e.plan.measures.service_level.min(), True),
+        (e.met.service_level[:10].min() > e.met.service_level[12:].max(), True),
     ],
     "09_open_networks": lambda e: [
         (
