@@ -12,7 +12,7 @@ from math import inf
 import numpy as np
 
 from markov import Distribution
-from markov.adapter import EPS
+from markov.adapter import EPS, require_tolerance
 from markov.typing import Label
 from queues.distributions import is_exponential
 from queues.measures import Measures, QueueReport, numbers_from_flows
@@ -45,7 +45,7 @@ class _FromChain:
         return self._measures().service_level(within)
 
 
-def measures(spec: QueueSpec, from_chain: Callable[[], Measures]) -> Measures:
+def measures(spec: QueueSpec, tol: float, from_chain: Callable[[], Measures]) -> Measures:
     spec.require_stable()
     assert spec.classes is not None
     times = [spec.service[name] if isinstance(spec.service, dict) else spec.service_time for name in spec.classes]
@@ -59,6 +59,7 @@ def measures(spec: QueueSpec, from_chain: Callable[[], Measures]) -> Measures:
     else:
         waits, busy = residuals.sum() / ((1 - before) * (1 - up_to)), np.full(len(rates), up_to[-1])
     report = QueueReport("cobham", "one server, Poisson arrivals and no limits", error=16 * EPS / (1 - up_to[-1]))
+    require_tolerance(report, tol, "The load is so near 1 that rounding matters. Ask for a larger tol.")
     waiting, solved = rates * np.where(rates > 0, waits, 0), list[Measures]()
 
     def part(place: int | None, classes: Callable[[], dict[Label, Measures]] | None = None) -> Measures:

@@ -50,7 +50,7 @@ def _from_chain(spec: QueueSpec, tol: float) -> Measures:
 
 
 def _by_cobham(spec: QueueSpec, tol: float) -> Measures:
-    return priority_formulas.measures(spec, partial(_from_chain, spec, tol))
+    return priority_formulas.measures(spec, tol, partial(_from_chain, spec, tol))
 
 
 _TELLING_CLASSES_APART = [

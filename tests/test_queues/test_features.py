@@ -259,3 +259,10 @@ def test_a_simulated_class_has_its_own_times(options):
     urgent = run.by_class["urgent"]
     assert urgent.waiting_time.mean() == approx(urgent.mean_waiting_time)
     assert urgent.service_level(1) > run.service_level(1)
+
+
+def test_cobhams_formulas_raise_where_rounding_misses_tol():
+    queue = Queue(M(1 - 1e-8), {"urgent": M(1), "routine": Erlang(2, 1)}, discipline="PRIORITY", **TRIAGE)
+    with pytest.raises(markov.ConvergenceError, match="larger tol"):
+        queue.steady_state()
+    assert queue.steady_state(tol=1e-5).by_class["urgent"].mean_waiting_time == approx(0.8125 / 0.75)

@@ -8,7 +8,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from markov import InvalidArgumentError, Report
-from markov.adapter import Tabular, TextTable, as_nonnegative, as_times, axes, documented, number, optional
+from markov.adapter import (
+    Tabular,
+    TextTable,
+    as_nonnegative,
+    as_times,
+    axes,
+    documented,
+    number,
+    optional,
+    require_tolerance,
+)
 from markov.typing import Array
 from queues.single.day.intervals import Day, require_day
 from queues.single.day.pieces import server_schedule
@@ -135,4 +145,6 @@ def by_interval(spec: QueueSpec, edges: object, within: object, start: object, t
     columns = {name: np.array([day.measure(name, k, shifts.values) for k in range(len(times) - 1)]) for name in _SOLVED}
     on_duty = np.diff(np.clip([*shifts.times, np.inf], times[:-1, None], times[1:, None]), axis=1)
     servers = (on_duty / np.diff(times)[:, None] * np.where(on_duty > 0, shifts.values, 0)).sum(axis=1)
-    return IntervalMeasures(times, servers, **columns, report=day.report(shifts.values))
+    return IntervalMeasures(
+        times, servers, **columns, report=require_tolerance(day.report(shifts.values), tol, "Ask for a larger tol.")
+    )

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from markov import CTMC, Report, TooLargeError, Trajectory
-from markov.adapter import EPS, as_count, carried, combined, count_trajectory, require_room
+from markov.adapter import EPS, as_count, carried, combined, count_trajectory, require_room, require_tolerance
 from markov.typing import Array, TransientMethod
 from queues.distributions import is_exponential
 from queues.schedule import Schedule
@@ -231,4 +231,5 @@ def day_transient(spec: QueueSpec, start: dict[int, float], times: Array, tol: f
     for place, row in rows.items():
         by_count[place, row.counts] = row.values
     report = combined(reports or [Report("uniformization", is_bound=True)], sum(report.error for report in reports))
+    require_tolerance(report, tol, "Ask for a larger tol.")
     return count_trajectory(times, by_count, replace(report, reason="the rates are constant on each piece of time"))

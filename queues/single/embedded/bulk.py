@@ -5,6 +5,7 @@ far is P(A > j) over the arrival rate, where A is the number during the whole se
 which by PASTA are what arrivals find.
 """
 
+from dataclasses import replace
 from functools import partial
 from math import inf
 from typing import NoReturn
@@ -93,8 +94,9 @@ def measures(spec: QueueSpec, tol: float) -> Measures:
     else:
         last = grow(solve, 32 + 4 * spec.bulk[1], tol, lambda latest: latest.size < _MOST_PLACES)
         found, error = last.answer, last.error
-    require_tolerance(QueueReport(found.report.method, error=error), tol, "Ask for a larger tol, or use simulate().")
-    return found
+    report = replace(found.report, error=error)
+    require_tolerance(report, tol, "Ask for a larger tol, or use simulate().")
+    return replace(found, report=report, _in_system=partial(count_distribution, np.asarray(found.in_system), report))
 
 
 def chain(spec: QueueSpec, level: int | None, tol: float) -> DTMC:
