@@ -7,7 +7,7 @@ import numpy as np
 
 import markov
 import queues
-from benchmarks import call_centre, first_release, new_process, ours, peers
+from benchmarks import call_centre, first_release, fitting, new_process, ours, peers
 from benchmarks.harness import Answer, Call, Outcome, Peer, Row
 from benchmarks.suite import BUILDING, TRANSIENTS
 from benchmarks.workloads import THROUGHPUTS, sir, tight_stationary, workload
@@ -190,5 +190,6 @@ ROWS = [
         repeats=21,
     ),
     *call_centre.ROWS,
+    *fitting.ROWS,
     *new_process.ROWS,
 ]

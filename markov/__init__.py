@@ -31,19 +31,23 @@ from markov.fit.hypothesis_tests import HypothesisTest, homogeneity_test, markov
 from markov.fit.result import Fit
 from markov.parameter_sweep import Sweep, SweepError, sweep
 from markov.report import Report
-from markov.results import Distribution, Scalar, StateValues, Table, Trajectory
+from markov.results import Cohort, CohortTrace, Distribution, Scalar, StateValues, Table, Trajectory
 from markov.states import States
 
-# Files and models would double the time of importing the package, so they are imported when first used.
+# Files, models and panel fits would double the time of importing the package, so they are imported when first used.
 _ON_DEMAND = {
     "read": "io.dispatch",
     "write": "io.dispatch",
     "read_model": "io.prism_language",
+    "fit_panel": "fit.panel",
+    "PanelFit": "fit.panel.result",
     "Model": "model.model",
     "ModelPath": "model.simulation",
 }
 
 if TYPE_CHECKING:
+    from markov.fit.panel import fit_panel
+    from markov.fit.panel.result import PanelFit
     from markov.io.dispatch import read, write
     from markov.io.prism_language import read_model
     from markov.model.model import Model
@@ -67,6 +71,8 @@ __all__ = [
     "DTMC",
     "Absorption",
     "CTMCFit",
+    "Cohort",
+    "CohortTrace",
     "ConvergenceError",
     "Distribution",
     "Expression",
@@ -80,6 +86,7 @@ __all__ = [
     "Model",
     "ModelPath",
     "NotUniqueError",
+    "PanelFit",
     "PhaseType",
     "QuasiBirthDeath",
     "QuasiStationary",
@@ -101,6 +108,7 @@ __all__ = [
     "birth_death",
     "fit_ctmc",
     "fit_dtmc",
+    "fit_panel",
     "gallery",
     "homogeneity_test",
     "markov_property_test",

@@ -7,17 +7,23 @@ from concurrent.futures import Executor
 from contextlib import ExitStack
 from itertools import product
 from math import prod
+from numbers import Real
 from typing import TYPE_CHECKING, Generic, TypeAlias, TypeVar
 
 from markov.errors import InvalidArgumentError, MarkovError
 from markov.render.markup import counted
+from markov.render.sweeps import plot_sweep
 from markov.render.tables import Tabular, TextTable, grid
+from markov.results import StateValues, Table
+from markov.runtime.docstrings import documented
 from markov.runtime.memory import require_room
 from markov.runtime.optional_imports import optional
 from markov.runtime.progress import Progress
+from markov.typing import Label
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.axes import Axes
 
 _Value = TypeVar("_Value")
 _Value_co = TypeVar("_Value_co", covariant=True)
@@ -25,9 +31,20 @@ _Point: TypeAlias = dict[str, object]
 
 # A result can be any object, and a table's cell has room for only the start of one that prints at length.
 _CELL_CHARACTERS = 40
+_MOST_MEASURES, _MOST_PANELS = 100, 12  # Rough: what a table, and a figure, can show.
 _WORDS_PER_POINT = 30  # Of 8 bytes: a small dict, and a number as its result.
 
 
+def _measures(value: object) -> dict[str, object]:
+    """The numbers of a result that has several, by name. A long vector is not spread over columns."""
+    if not isinstance(value, Tabular) or not hasattr(value, "to_dict"):
+        return {}
+    if isinstance(value, Table) or (isinstance(value, StateValues) and len(value) > _MOST_MEASURES):
+        return {}
+    return {name: number for name, number in value.to_dict().items() if isinstance(number, Real)}
+
+
+@documented
 class Sweep(Tabular, Generic[_Value_co]):
     """The results of a function at several points, as `sweep` returns them.
 
@@ -52,7 +69,15 @@ class Sweep(Tabular, Generic[_Value_co]):
         return zip(self.points, self.values, strict=True)
 
     def _rows(self) -> list[dict[str, object]]:
-        return [{**point, **(value if isinstance(value, Mapping) else {"value": value})} for point, value in self]
+        """Each point and its result, with the numbers in that before the objects that hold them."""
+        rows = []
+        for point, value in self:
+            whole = dict(value) if isinstance(value, Mapping) else {"value": value}
+            measures = {f"value.{name}" if name in point else name: each for name, each in _measures(value).items()}
+            for key, part in whole.items() if isinstance(value, Mapping) else ():
+                measures |= {f"{key}.{name}": each for name, each in _measures(part).items()}
+            rows.append(point | measures | whole)
+        return rows
 
     def to_pandas(self) -> pd.DataFrame:
         """The points and their results as a table.
@@ -61,12 +86,47 @@ class Sweep(Tabular, Generic[_Value_co]):
         -------
         pandas.DataFrame
             A row for each point, a column for each parameter, and the column ``"value"``. A result that is a dict
-            fills a column for each of its keys instead.
+            fills a column for each of its keys instead. A queue's measures, or `StateValues`, add a column for each
+            of their numbers.
         """
         return optional("pandas", "tables").DataFrame(self._rows())
 
+    def plot(self, y: Label | list[Label] | None = None, x: str | None = None, ax: Axes | None = None) -> Axes:
+        """Draw results against one parameter, with a curve for each combination of the others.
+
+        Parameters
+        ----------
+        y : str or list of str, optional
+            The columns of `to_pandas` to draw together. By default each numeric result that varies gets a panel.
+        x : str, optional
+            The parameter along the axis. By default, that with the most values.
+        $ax
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on; with several panels, the first.
+        """
+        rows, parameters = self._rows(), list(dict.fromkeys(name for point in self.points for name in point))
+        numeric = [name for name in (rows[0] if rows else ()) if all(isinstance(row.get(name), Real) for row in rows)]
+        if not (results := [name for name in numeric if name not in parameters]) or not parameters:
+            raise InvalidArgumentError(
+                "there is nothing to draw. Have the function return a number, or a dict of them."
+            )
+        x = max(parameters, key=lambda name: len({repr(row.get(name)) for row in rows})) if x is None else x
+        chosen: list[Label] = [*results] if y is None else y if isinstance(y, list) else [y]
+        for name, known in (x, parameters + results), *((name, numeric) for name in chosen):
+            if name not in known:
+                raise InvalidArgumentError(f"there is no column {name!r} to draw. Use one of {known}.")
+        if y is None:
+            varying: list[Label] = [name for name in results if len({row[name] for row in rows}) > 1]
+            chosen = varying or chosen
+        others = [name for name in parameters if name != x and len({repr(row.get(name)) for row in rows}) > 1]
+        panels = [[name] for name in chosen[:_MOST_PANELS]] if y is None and ax is None else [chosen]
+        return plot_sweep(rows, x, others if x in parameters else [], panels, ax)
+
     def _table(self) -> TextTable:
-        rows = self._rows()
+        rows = [{name: cell for name, cell in row.items() if not _measures(cell)} for row in self._rows()]
         names = list(dict.fromkeys(name for row in rows for name in row))
         title = f"Sweep over {counted(len(self), 'point')}"
         return grid(title, "", range(len(rows)), names, lambda i, j: _brief(rows[i].get(names[j], "")))

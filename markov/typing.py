@@ -53,6 +53,12 @@ class SupportsEvaluation(Protocol):
     def operation(self) -> str: ...
 
 
+class SupportsColumns(Protocol):
+    """A table whose columns are read by name: a DataFrame of pandas or Polars, or a dict."""
+
+    def __getitem__(self, name: str, /) -> object: ...
+
+
 Vector: TypeAlias = Iterable[Weight] | SupportsArray
 Matrix: TypeAlias = SupportsShape | SupportsArray | Sequence[Vector] | ByLabel[ByLabel[Weight]]
 Start: TypeAlias = Label | ByLabel[Weight] | Vector

@@ -118,6 +118,19 @@ FIGURES = {
             approx(erlang_a_loss(), abs=1e-4),
         ),
     ],
+    "22_churn": lambda e: [
+        (e.low < e.truth.hitting_time("gone")["trial"] < e.high, True),
+        (e.cut_short < 0.7 * e.lifetime, True),
+    ],
+    "23_disease_progression": lambda e: [
+        (e.low < e.cost_per_life_year(e.truth(0), e.truth(1)) < e.high, True),
+        (e.ratio[0] < 0.5 < e.ratio[1], True),
+        (e.by_cycles, approx(e.exactly, rel=1e-3)),
+    ],
+    "24_measured_service_times": lambda e: [
+        (e.service.mean(), approx(e.measured.mean())),
+        (e.waits["fitted"], approx(e.exact, rel=0.02)),
+    ],
 }
 
 

@@ -7,7 +7,7 @@ one more way of stopping.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import log
 
 import numpy as np
@@ -18,12 +18,12 @@ from markov.analysis.stationary import long_run_vector
 from markov.analysis.transient import evolve
 from markov.core.chain_data import ChainData
 from markov.core.transitions import Transitions
-from markov.errors import InvalidArgumentError, NotUniqueError, warn
+from markov.errors import InvalidArgumentError, NotUniqueError, require_tolerance, warn
 from markov.expressions.states import ExpressionStates
 from markov.inputs.arguments import as_floats, as_fraction, as_mask, as_nonnegative, as_positive, as_reward, as_time
 from markov.report import Report, with_reason
 from markov.results import Scalar, StateValues
-from markov.results.conversion import weighted_sum
+from markov.results.conversion import reported, tidy, weighted_sum
 from markov.states import RangeStates
 from markov.typing import Array, Reward, Start, Time, TransitionReward, Weight, Where
 
@@ -39,9 +39,26 @@ def _occupancy_before(data: ChainData, initial: Array, horizon: Time, tol: float
     return times[0] * averages.full(data.size)[0], report
 
 
-def occupancy(data: ChainData, start: Start, horizon: Time, tol: float) -> StateValues:
-    data = data.floating
-    times, report = _occupancy_before(data, data.start(start), horizon, tol)
+def _require_cycles(data: ChainData) -> None:
+    if not data.discrete:
+        raise InvalidArgumentError("half_cycle corrects for whole steps, and a CTMC has none. Leave it out.")
+
+
+def _half_cycle(data: ChainData, initial: Array, horizon: Time, report: Report, tol: float) -> tuple[Array, Report]:
+    """What the trapezoid rule adds to the occupancy, and the occupancy's report with that counted in."""
+    steps = as_time(horizon, True, "horizon")
+    rows, other = evolve(data, initial, steps, tol)
+    error = report.error + other.error / 2 / max(1, steps[0])
+    return (rows.full(data.size)[0] - initial) / 2, require_tolerance(replace(report, error=error), tol)
+
+
+def occupancy(data: ChainData, start: Start, horizon: Time, tol: float, half_cycle: bool = False) -> StateValues:
+    data, initial = data.floating, data.floating.start(start)
+    times, report = _occupancy_before(data, initial, horizon, tol / (1 + half_cycle))
+    if half_cycle:
+        _require_cycles(data)
+        correction, report = _half_cycle(data, initial, horizon, report, tol)
+        times = times + correction
     result = StateValues(data.states, times, with_reason(report, "the errors are relative to the horizon"))
     result._total = float(times.sum())
     return result
@@ -79,6 +96,14 @@ def reward_rates(data: ChainData, reward: Reward | None, transition_reward: Tran
         earning = earned != 0
         np.add.at(rates, transitions.sources[earning], transitions.weights[earning] * earned[earning])
     return rates if data.exact is not None else as_floats(states, rates, "reward")
+
+
+def state_rates(data: ChainData, reward: Reward | None) -> Array:
+    """The part of `reward_rates` that the half-cycle correction applies to: what is earned by being in a state."""
+    _require_cycles(data)
+    if reward is None or (isinstance(reward, str) and reward not in data.states.rewards):
+        return data.present(data.zeros(data.size))
+    return as_reward(data.states, reward, keep_exact=data.exact is not None)
 
 
 @dataclass(frozen=True)
@@ -188,7 +213,9 @@ def expected_reward(
     discount: Weight | None,
     tol: float,
     discount_rate: Weight | None = None,
+    halved: Array | None = None,
 ) -> Scalar:
+    """`halved` is the part of the rates that gets the half-cycle correction, if there is to be one."""
     if horizon is not None:
         data = data.floating
         rates = as_floats(data.states, rates, "reward")
@@ -199,15 +226,25 @@ def expected_reward(
         data = _killed(data, *killing)
         initial = data.numbers(initial)  # The killed chain has an arithmetic of its own.
         rates = np.append(rates, 0)
+        halved = None if halved is None else np.append(halved, 0)
         stop = np.append(stop, True)
 
     if horizon is not None:
         # The time after stopping earns nothing, but it is part of the total to which the error is relative.
-        times, report = _occupancy_before(stopped(data, stop), initial, horizon, tol)
+        times, report = _occupancy_before(stopped(data, stop), initial, horizon, tol / (1 + (halved is not None)))
     elif until is None and discount is None and discount_rate is None:
-        times, report = long_run_vector(data, initial, tol)
+        (times, report), halved = long_run_vector(data, initial, tol), None
     else:
         times, infinite, report = occupancy_until(data, initial, stop, tol)
         if total := _total_for_ever(data, rates, infinite):
             return Scalar(total, Report("graph", "the graph alone decides it", is_bound=True))
-    return weighted_sum(data.present(times), np.where(stop, 0, rates), report)
+    if halved is None:
+        return weighted_sum(data.present(times), np.where(stop, 0, rates), report)
+    if horizon is None:
+        correction = -data.present(initial) / 2  # Whatever is still earned dies away, so the other end adds nothing.
+    else:
+        correction, report = _half_cycle(stopped(data, stop), initial, horizon, report, tol)
+        halved = halved.astype(float)
+    total = weighted_sum(data.present(times), np.where(stop, 0, rates), report)
+    corrected = tidy(total + correction @ np.where(stop, 0, halved))
+    return reported(corrected, total.report if isinstance(total, Scalar) else report)

@@ -26,6 +26,8 @@ _INTERRUPTED = 130
 
 def _in_flags(message: str, command: click.Command) -> str:
     """Advice about Python arguments, reworded for the flags that this command has. It is only for display."""
+    message = message.replace("use fit_ctmc, or fit_panel", "use --kind ctmc, or panel")
+    message = message.replace("use fit_panel", "use --kind panel")
     for option in command.params:
         if not isinstance(option, click.Option) or option.name is None:
             continue

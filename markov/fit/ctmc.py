@@ -7,7 +7,7 @@ q_ij = N_ij / T_i.
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
@@ -17,20 +17,33 @@ from scipy.sparse import csr_array
 from markov.analysis.simulation import SamplePath
 from markov.chains.finite import CTMC
 from markov.errors import InvalidArgumentError
+from markov.fit import sequences
+from markov.fit.notes import Notes
 from markov.fit.result import Fit, check_unseen
-from markov.fit.sequences import DESCRIPTIONS, GAP, count_runs, encode
-from markov.fit.times import Moment, Unit, joined_times, own_unit, sojourn_times
-from markov.inputs.arguments import as_list
+from markov.fit.sequences import GAP, count_runs, encode
+from markov.fit.tables import continuous, histories, moments
+from markov.fit.tables import counts as count_tables
+from markov.fit.tables.columns import Columns, Names, column_names
+from markov.fit.tables.histories import Duplicates, without_duplicates
+from markov.fit.times import Moment, Unit, in_unit, joined_times, own_unit, sojourn_times
+from markov.inputs.arguments import as_list, as_reward
+from markov.render.markup import counted
 from markov.report import Report
 from markov.results import StateValues
 from markov.runtime.csr import row_indices, row_sums, scale_rows
 from markov.runtime.docstrings import documented_with
-from markov.typing import Array, Label, Time, Times
+from markov.states import States
+from markov.typing import Array, ByLabel, Label, Matrix, SupportsColumns, Time, Times, Vector, Weight
 
 _Times: TypeAlias = Times | Iterable[Moment]
 TimedPath: TypeAlias = (
     SamplePath | tuple[Iterable[Label], _Times] | tuple[Iterable[Label], _Times, Time | Moment | None]
 )
+
+# Rough. A log of jumps seldom has a row that repeats the state before it, but for the one that ends a path.
+_LEAST_REPEATS, _SHARE_OF_REPEATS = 3, 0.05
+# Rough too: with this many paths that stop at a jump, and this share of all jumps, the time that is lost shows.
+_LEAST_OPEN_ENDS, _SHARE_OF_OPEN_ENDS = 20, 0.05
 
 
 class CTMCFit(Fit[CTMC]):
@@ -49,6 +62,14 @@ class CTMCFit(Fit[CTMC]):
     ) -> None:
         super().__init__(chain, counts, log_likelihood, parameters)
         self.exposure = exposure
+
+    def _draws(self, rng: np.random.Generator) -> Iterator[CTMC]:
+        """Each rate is gamma. As under Jeffreys' prior, a state has half a count more, shared among those seen."""
+        counts, rows = self._counts, row_indices(self._counts)
+        shapes = counts.data + 0.5 / np.diff(counts.indptr)[rows]
+        while True:
+            rates = rng.gamma(shapes) / np.asarray(self.exposure)[rows]
+            yield CTMC(csr_array((rates, counts.indices, counts.indptr), counts.shape), self.chain.states)
 
     def _bounds(self, sources: Array, targets: Array, counts: Array, tail: float) -> tuple[Array, Array]:
         """Garwood's interval for a Poisson rate: quantiles of gamma distributions, over the exposure."""
@@ -85,13 +106,99 @@ def _as_path(path: object, number: int) -> _Path:
     )
 
 
-@documented_with(DESCRIPTIONS)
+def _of_paths(paths: object, states: Iterable[Label] | None, unit: Unit | None) -> tuple[States, Array, Array]:
+    """The states; their codes, with a gap after each path; and in step with those, the sojourn times."""
+    if column_names(paths) is not None:
+        raise InvalidArgumentError("for a table, name its columns, as in state='status', by='machine', time='when'.")
+    listed = [paths] if isinstance(paths, tuple | SamplePath) else as_list(paths, "paths")
+    timed = [_as_path(path, number) for number, path in enumerate(listed)]
+    if unit is None and timed:
+        unit = own_unit(timed[0].entered)
+    sojourns = [sojourn_times(path.times, unit, number) for number, path in enumerate(timed)]
+    space, codes, *_ = encode([path.visited for path in timed], states)
+    return space, codes, np.concatenate([np.append(times, 0) for times in sojourns])
+
+
+def _tally(size: int, codes: Array, lengths: Array, notes: Notes) -> tuple[csr_array, Array]:
+    """The counts and the exposures of coded paths."""
+    observed = codes != GAP
+    runs, run_counts = count_runs(codes, 2, size)
+    sources, targets = np.divmod(runs, size)
+    repeats = np.count_nonzero((codes[:-2] == codes[1:-1]) & observed[1:-1] & observed[2:])
+    if repeats >= max(_LEAST_REPEATS, _SHARE_OF_REPEATS * run_counts.sum()):
+        notes.add(
+            f"{repeats:,} observations repeat the state before them, as those made at visits do. Every jump is taken "
+            "to be recorded, at its time. If jumps can pass unseen, the rates are too low: use fit_panel.",
+            True,
+        )
+    counts = csr_array((run_counts, (sources, targets)), shape=(size, size))
+    return counts, np.bincount(codes[observed], lengths[observed], size)
+
+
+def _note_open_ends(codes: Array, counts: csr_array, notes: Notes) -> None:
+    """A log that ends at a jump leaves out the time since, in which nothing happened."""
+    jumps = row_sums(counts) - counts.diagonal()
+    last = np.flatnonzero((codes[1:] == GAP) & (codes[:-1] != GAP))
+    last = last[(codes[last - 1] != codes[last]) & (jumps[codes[last]] > 0)]
+    if len(last):
+        notes.add(
+            f"Observation is taken to stop at the last row of {counted(len(last), 'path')}. If it went on, the rates "
+            "are too high: say when it stopped, with end=.",
+            len(last) >= max(_LEAST_OPEN_ENDS, _SHARE_OF_OPEN_ENDS * jumps.sum()),
+        )
+
+
+def _given_exposure(listed: count_tables.Listed, table: object, exposure: object, unit: Unit | None) -> Array:
+    if exposure is None:
+        raise InvalidArgumentError("rates need the time spent in each state too. Pass exposure=.")
+    if listed.sources is None or not isinstance(exposure, str):
+        times = in_unit(as_reward(listed.states, exposure), unit)
+        sources = np.arange(len(times))
+    else:
+        times = in_unit(moments.read_times(Columns(table).get(exposure, "exposure"), exposure), unit)
+        sources = listed.sources
+    if not (valid := np.isfinite(times) & (times >= 0)).all():
+        raise InvalidArgumentError(f"an exposure is {times[~valid][0]:g}. Each must be finite, and not negative.")
+    return np.bincount(sources[sources != GAP], times[sources != GAP], len(listed.states))
+
+
+def _estimate(space: States, seen: csr_array, exposure: Array, unseen: str, notes: Notes) -> CTMCFit:
+    jumps = row_indices(seen) != seen.indices
+    counts = csr_array((seen.data[jumps], (row_indices(seen)[jumps], seen.indices[jumps])), shape=seen.shape)
+    is_left = row_sums(counts) > 0
+    notes.said()
+    check_unseen(unseen, ("absorbing",), space, np.flatnonzero(~is_left), notes)
+    instantaneous = np.flatnonzero(is_left & (exposure == 0))
+    if len(instantaneous):
+        raise InvalidArgumentError(
+            f"{space.describe(instantaneous)} is left, but all its sojourn times are 0. Record times more finely."
+        )
+
+    rates = scale_rows(counts, np.divide(1, exposure, where=is_left, out=np.zeros(len(space))))
+    log_likelihood = counts.data @ np.log(rates.data) - rates.data @ exposure[row_indices(rates)]
+    parameters = int(is_left.sum()) * (len(space) - 1)
+    labelled_exposure = StateValues(space, exposure, Report("observation", error=np.nan))
+    fit = CTMCFit(CTMC(rates, space), counts, log_likelihood, parameters, labelled_exposure)
+    fit.notes = notes.said()
+    return fit
+
+
+@documented_with(sequences.DESCRIPTIONS | histories.DESCRIPTIONS | continuous.DESCRIPTIONS | count_tables.DESCRIPTIONS)
 def fit_ctmc(
-    paths: TimedPath | Iterable[TimedPath],
+    paths: TimedPath | Iterable[TimedPath] | SupportsColumns | None = None,
     states: Iterable[Label] | None = None,
     unseen: Literal["raise", "absorbing"] = "raise",
     *,
     unit: Unit | None = None,
+    state: Names | None = None,
+    by: Names | None = None,
+    time: Label | None = None,
+    end: Time | Moment | None = None,
+    duplicates: Duplicates | None = None,
+    source: Names | None = None,
+    target: Names | None = None,
+    counts: Matrix | ByLabel[Weight] | str | None = None,
+    exposure: ByLabel[Weight] | Vector | str | None = None,
 ) -> CTMCFit:
     r"""Estimate a CTMC from continuously observed paths, by maximum likelihood.
 
@@ -102,7 +209,7 @@ def fit_ctmc(
 
     Parameters
     ----------
-    paths : SamplePath, tuple, or list of them
+    paths : SamplePath, tuple, list of them, or table
         A tuple is ``(states, times)`` or ``(states, times, end)``. The times are when the states were entered, and
         ``end`` is when observation stopped, by default the last of them. The last sojourn is censored: it adds
         time but no transition. A state of None marks a stretch that was not observed. Times are numbers,
@@ -110,9 +217,17 @@ def fit_ctmc(
     $observed_states
     unseen : {"raise", "absorbing"}, optional
         What to do about a state from which no transition was observed.
-    unit : str or timedelta, optional
-        The unit of time of the rates, which dates and durations need: "Y" (365.25 days), "M" (a twelfth of that),
-        "W", "D", "h", "m", "s", "ms", "us" or "ns"; or a name such as "days".
+    $unit
+    $long_table
+    time : str, optional
+        The column of the times at which the states were entered.
+    end : time or str, optional
+        When observation stopped: one time for all, or a column. By default, at each subject's last row.
+    $duplicates
+    $from_to
+    exposure : dict, array_like or str, optional
+        With `counts`, the time observed in each state. With from-to rows, the column of the time spent in the
+        source, in all; a row with no target is a censored sojourn.
 
     Returns
     -------
@@ -133,10 +248,12 @@ def fit_ctmc(
     Warns
     -----
     UserWarning
-        If an array of ``datetime64`` or ``timedelta64`` comes without a `unit`. That of its type is then used.
+        If rows are dropped, or look like visits; or if an array of ``datetime64`` or ``timedelta64`` comes without a
+        `unit`, so that its type's is used.
 
     See Also
     --------
+    fit_panel : For states that were seen only at visits.
     fit_dtmc : The same in discrete time.
 
     Notes
@@ -153,32 +270,22 @@ def fit_ctmc(
     >>> fit.chain.generator.toarray().tolist(), fit.exposure["up"]
     ([[-1.0, 1.0], [0.1, -0.1]], 10.0)
     """
-    listed = [paths] if isinstance(paths, tuple | SamplePath) else as_list(paths, "paths")
-    timed = [_as_path(path, number) for number, path in enumerate(listed)]
-    if unit is None and timed:
-        unit = own_unit(timed[0].entered)
-    sojourns = [sojourn_times(path.times, unit, number) for number, path in enumerate(timed)]
-    space, codes, _ = encode([path.visited for path in timed], states)
-    size = len(space)
-    # In step with the codes, which have a gap after each path.
-    lengths = np.concatenate([np.append(times, 0) for times in sojourns])
-    observed = codes != GAP
-    exposure = np.bincount(codes[observed], lengths[observed], size)
-
-    runs, run_counts = count_runs(codes, 2, size)
-    sources, targets = np.divmod(runs, size)
-    jumps = sources != targets
-    counts = csr_array((run_counts[jumps], (sources[jumps], targets[jumps])), shape=(size, size))
-    is_left = row_sums(counts) > 0
-    check_unseen(unseen, ("absorbing",), space, np.flatnonzero(~is_left))
-    instantaneous = np.flatnonzero(is_left & (exposure == 0))
-    if len(instantaneous):
-        raise InvalidArgumentError(
-            f"{space.describe(instantaneous)} is left, but all its sojourn times are 0. Record times more finely."
-        )
-
-    rates = scale_rows(counts, np.divide(1, exposure, where=is_left, out=np.zeros(size)))
-    log_likelihood = counts.data @ np.log(rates.data) - rates.data @ exposure[row_indices(rates)]
-    parameters = int(is_left.sum()) * (size - 1)
-    labelled_exposure = StateValues(space, exposure, Report("observation", error=np.nan))
-    return CTMCFit(CTMC(rates, space), counts, log_likelihood, parameters, labelled_exposure)
+    notes = Notes()
+    is_long = any(argument is not None for argument in (state, by, time, end, duplicates))
+    if (listed := count_tables.read_listed(paths, source, target, counts, is_long, states, notes)) is not None:
+        times = _given_exposure(listed, counts if paths is None else paths, exposure, unit)
+        return _estimate(listed.states, listed.counts, times, unseen, notes)
+    if exposure is not None:
+        raise InvalidArgumentError("exposure goes with counts or from-to rows. Paths and long tables have their own.")
+    if not is_long:
+        space, codes, lengths = _of_paths(paths, states, unit)
+    elif state is None:
+        raise InvalidArgumentError("by, time and end are for a long table, so name its column of states, with state=.")
+    else:
+        rows = continuous.timed_histories(Columns(paths), state, by, time, unit, states, notes)
+        rows = without_duplicates(rows, duplicates, True, notes)
+        space, (codes, lengths) = rows.states, continuous.sojourns(rows, unit, end, notes)
+    seen, times = _tally(len(space), codes, lengths, notes)
+    if is_long and end is None:
+        _note_open_ends(codes, seen, notes)
+    return _estimate(space, seen, times, unseen, notes)

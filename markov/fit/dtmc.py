@@ -10,7 +10,7 @@ whose base is the number of labels.
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -19,8 +19,14 @@ from scipy.sparse import csr_array, diags_array
 
 from markov.chains.finite import DTMC
 from markov.errors import InvalidArgumentError, warn
+from markov.fit.notes import Notes
 from markov.fit.result import Fit, check_unseen
-from markov.fit.sequences import DESCRIPTIONS, Sequences, as_sequences, count_runs, encode
+from markov.fit.sequences import Sequences, count_runs
+from markov.fit.tables import counts as count_tables
+from markov.fit.tables.columns import Names
+from markov.fit.tables.discrete import DESCRIPTIONS, Layout, read_sequences
+from markov.fit.tables.histories import Duplicates
+from markov.fit.tables.steps import Step
 from markov.inputs.arguments import as_count, as_nonnegative
 from markov.inputs.convert import read_matrix
 from markov.inputs.validate import require_weights
@@ -28,7 +34,7 @@ from markov.runtime.csr import row_indices, row_sums
 from markov.runtime.docstrings import documented_with
 from markov.runtime.memory import require_room
 from markov.states import ProductStates, States
-from markov.typing import Array, Label, Matrix, Weight
+from markov.typing import Array, ByLabel, Label, Matrix, SupportsColumns, Weight
 
 Unseen: TypeAlias = Literal["raise", "absorbing", "uniform"]
 
@@ -56,6 +62,20 @@ class DTMCFit(Fit[DTMC]):
     ) -> None:
         super().__init__(chain, counts, log_likelihood, parameters)
         self.prior = prior
+
+    def _draws(self, rng: np.random.Generator) -> Iterator[DTMC]:
+        """Each row is Dirichlet. With no prior, it has one more count, shared among the transitions that were seen."""
+        states, estimate = self.chain.states, self.chain.transition_matrix
+        rows = row_indices(estimate)
+        shapes = (self._counts + self.prior)[rows, estimate.indices].astype(float)
+        widths = np.diff(estimate.indptr)[rows]
+        shapes += (row_sums(self.prior) == 0)[rows] / np.where(shapes > 0, widths, 1)
+        while True:
+            # A gamma variate of a small shape underflows, so its logarithm is drawn: G(a) = G(a + 1) U^(1/a).
+            logs = np.log(rng.gamma(shapes + 1)) - rng.exponential(size=len(shapes)) / shapes
+            weights = np.exp(logs - np.maximum.reduceat(logs, estimate.indptr[:-1])[rows])
+            weights /= np.bincount(rows, weights)[rows]
+            yield DTMC(csr_array((weights, estimate.indices, estimate.indptr), estimate.shape), states)
 
     def _bounds(self, sources: Array, targets: Array, counts: Array, tail: float) -> tuple[Array, Array]:
         totals = row_sums(self._counts)[sources]
@@ -110,16 +130,46 @@ def _count_transitions(labels: States, codes: Array, order: int, every_history: 
     return space, csr_array((counts, (sources, targets)), shape=(len(space), len(space)))
 
 
-@documented_with(DESCRIPTIONS)
+def _estimate(
+    space: States, counts: csr_array, pseudocounts: csr_array, n_labels: int, unseen: Unseen, hint: str, notes: Notes
+) -> DTMCFit:
+    weights = counts + pseudocounts
+    never_left = row_sums(weights) == 0
+    check_unseen(unseen, ("absorbing", "uniform"), space, np.flatnonzero(never_left), notes, hint)
+    if counts.nnz == 0:
+        warn(f"no transition was observed, so the chain owes nothing to the data.{hint}")
+    if unseen == "uniform":
+        weights = weights + _possible_transitions(np.flatnonzero(never_left), n_labels, len(space))
+    else:
+        weights = weights + diags_array(never_left.astype(float))
+    chain = DTMC(weights, space, normalize=True)
+
+    probabilities = chain.transition_matrix[row_indices(counts), counts.indices] if counts.nnz else np.ones(0)
+    log_likelihood = counts.data @ np.log(probabilities)
+    parameters = int(np.count_nonzero(row_sums(counts))) * (n_labels - 1)
+    fit = DTMCFit(chain, counts, log_likelihood, parameters, pseudocounts)
+    fit.notes = notes.said()
+    return fit
+
+
+@documented_with(DESCRIPTIONS | count_tables.DESCRIPTIONS)
 def fit_dtmc(
-    sequences: Sequences,
+    sequences: Sequences | SupportsColumns | None = None,
     states: Iterable[Label] | None = None,
     unseen: Unseen = "raise",
     *,
     prior: Weight | Matrix = 0,
     order: int = 1,
+    state: Names | None = None,
+    by: Names | None = None,
+    time: Label | None = None,
+    step: Step | None = None,
+    duplicates: Duplicates | None = None,
+    source: Names | None = None,
+    target: Names | None = None,
+    counts: Matrix | ByLabel[Weight] | str | None = None,
 ) -> Fit[DTMC]:
-    r"""Estimate a DTMC from observed sequences of states, by maximum likelihood.
+    r"""Estimate a DTMC from observed sequences of states, or from a table, by maximum likelihood.
 
     With :math:`n_{ij}` transitions observed from :math:`i` to :math:`j`, and pseudocounts :math:`\alpha_{ij}`
     that are zero without a `prior`, the estimate [1]_ is
@@ -139,14 +189,21 @@ def fit_dtmc(
     order : int, optional
         How many past states the next depends on. Above 1, the chain's states are tuples of that many labels,
         oldest first: those that occur, or all of them with a `prior` or ``unseen="uniform"``.
+    $long_table
+    $steps
+    $duplicates
+    $from_to
 
     Returns
     -------
     Fit
-        The `DTMC` as ``chain``, with the counts, the log-likelihood and intervals.
+        The `DTMC` as ``chain``, with the counts, the log-likelihood and intervals. Its ``notes`` count what was
+        dropped or assumed.
 
     Raises
     ------
+    InvalidArgumentError
+        If a table can be read in two ways: its layout, its step or the state at some time is in doubt.
     InvalidChainError
         If no transition out of some state was observed, and neither `unseen` nor `prior` provides for it.
     UnknownStateError
@@ -155,7 +212,7 @@ def fit_dtmc(
     Warns
     -----
     UserWarning
-        If the data hold no transition at all.
+        If rows are dropped or steps are missing, or the data hold no transition at all.
 
     See Also
     --------
@@ -179,29 +236,30 @@ def fit_dtmc(
     >>> fit = markov.fit_dtmc(["sun", "sun", "rain", "sun", None, "rain", "rain"])
     >>> fit.counts["sun", "rain"], fit.chain.transient("sun", 1)["rain"]
     (1, 0.5)
+
+    In a long table, Bo's month 2 is missing, so there is no transition from 1 to 3.
+
+    >>> table = {"who": ["Al", "Bo", "Al", "Bo", "Al"], "month": [1, 1, 2, 3, 3], "plan": list("aaabb")}
+    >>> markov.fit_dtmc(table, state="plan", by="who", time="month", step=1, unseen="absorbing").observations
+    2
     """
     order = as_count(order, "order", 1)
-    labels, codes, ends = encode(as_sequences(sequences), states)
-    # Most histories that do not occur never could, so they are left out unless something may lead to them.
-    has_prior = not np.isscalar(prior) or bool(prior)
-    space, counts = _count_transitions(labels, codes, order, every_history=has_prior or unseen == "uniform")
-    pseudocounts = _pseudocounts(prior, space, len(labels))
-    weights = counts + pseudocounts
-
-    never_left = row_sums(weights) == 0
-    hint = " A tuple is one label; several sequences are given as lists." if isinstance(labels[0], tuple) else ""
-    if len(ends) > 1 and np.diff(ends, prepend=-1).max() <= 2:
-        hint = " Each sequence has a single observation; if they are one sequence, give them as a flat list."
-    check_unseen(unseen, ("absorbing", "uniform"), space, np.flatnonzero(never_left), hint)
-    if counts.nnz == 0:
-        warn(f"no transition was observed, so the chain owes nothing to the data.{hint}")
-    if unseen == "uniform":
-        weights = weights + _possible_transitions(np.flatnonzero(never_left), len(labels), len(space))
+    layout, notes, hint = Layout(state, by, time, step, duplicates), Notes(), ""
+    named = layout != Layout()
+    if (listed := count_tables.read_listed(sequences, source, target, counts, named, states, notes)) is not None:
+        if order > 1:
+            raise InvalidArgumentError("an order above 1 needs whole sequences, not single transitions.")
+        labels = space = listed.states
+        observed = listed.counts
     else:
-        weights = weights + diags_array(never_left.astype(float))
-    chain = DTMC(weights, space, normalize=True)
-
-    probabilities = chain.transition_matrix[row_indices(counts), counts.indices] if counts.nnz else np.ones(0)
-    log_likelihood = counts.data @ np.log(probabilities)
-    parameters = int(np.count_nonzero(row_sums(counts))) * (len(labels) - 1)
-    return DTMCFit(chain, counts, log_likelihood, parameters, pseudocounts)
+        labels, codes, ends, _ = read_sequences(sequences, layout, states, notes)
+        # Most histories that do not occur never could, so they are left out unless something may lead to them.
+        has_prior = not np.isscalar(prior) or bool(prior)
+        space, observed = _count_transitions(labels, codes, order, every_history=has_prior or unseen == "uniform")
+        if isinstance(labels[0], tuple) and not named:
+            hint = " A tuple is one label; several sequences are given as lists."
+        if len(ends) > 1 and np.diff(ends, prepend=-1).max() <= 2:
+            advice = "is by= the right column?" if named else "if they are one sequence, give them as a flat list."
+            hint = f" Each sequence has a single observation; {advice}"
+    notes.said()
+    return _estimate(space, observed, _pseudocounts(prior, space, len(labels)), len(labels), unseen, hint, notes)

@@ -12,10 +12,15 @@ import numpy as np
 import scipy
 
 from markov.errors import InvalidArgumentError, warn
-from markov.fit.sequences import DESCRIPTIONS, Sequences, as_sequences, encode, joint_codes, windows
+from markov.fit.notes import Notes
+from markov.fit.sequences import Encoded, Sequences, joint_codes, windows
+from markov.fit.tables.columns import Names
+from markov.fit.tables.discrete import DESCRIPTIONS, Layout, read_sequences
+from markov.fit.tables.histories import Duplicates
+from markov.fit.tables.steps import Step
 from markov.inputs.arguments import as_count
 from markov.runtime.docstrings import documented_with
-from markov.typing import Array
+from markov.typing import Array, Label, SupportsColumns
 
 # The usual rule of thumb: the chi-squared approximation is poor if over a fifth of the cells expect fewer than 5.
 _SMALL_EXPECTED_COUNT = 5
@@ -118,8 +123,23 @@ def _conditional_independence_test(present: Array, factor: Array, following: Arr
     return HypothesisTest(statistic, float(scipy.special.chdtrc(degrees_of_freedom, statistic)), degrees_of_freedom)
 
 
+def _read(sequences: object, layout: Layout) -> Encoded:
+    encoded = read_sequences(sequences, layout, None, notes := Notes())
+    notes.said()
+    return encoded
+
+
 @_documented
-def markov_property_test(sequences: Sequences, order: int = 1) -> HypothesisTest:
+def markov_property_test(
+    sequences: Sequences | SupportsColumns,
+    order: int = 1,
+    *,
+    state: Names | None = None,
+    by: Names | None = None,
+    time: Label | None = None,
+    step: Step | None = None,
+    duplicates: Duplicates | None = None,
+) -> HypothesisTest:
     r"""Test that the next state depends on only the last `order` states, against one more.
 
     For order :math:`k`, the null hypothesis is that :math:`X_{t+1}` is independent of :math:`X_{t-k}` given
@@ -131,6 +151,9 @@ def markov_property_test(sequences: Sequences, order: int = 1) -> HypothesisTest
     $sequences
     order : int, optional
         The order under the null hypothesis. With 0, it is that the observations are independent.
+    $long_table
+    $steps
+    $duplicates
 
     $outcome
 
@@ -153,14 +176,23 @@ def markov_property_test(sequences: Sequences, order: int = 1) -> HypothesisTest
     (40.0, 2, True)
     """
     order = as_count(order, "order")
-    states, codes, _ = encode(as_sequences(sequences))
+    states, codes, *_ = _read(sequences, Layout(state, by, time, step, duplicates))
     (earlier, *history, following), _ = windows(codes, order + 2)
     present = joint_codes(history, len(states)) if history else np.zeros(len(earlier), int)
     return _conditional_independence_test(present, earlier, following)
 
 
 @_documented
-def homogeneity_test(sequences: Sequences, periods: int | None = None) -> HypothesisTest:
+def homogeneity_test(
+    sequences: Sequences | SupportsColumns,
+    periods: int | None = None,
+    *,
+    state: Names | None = None,
+    by: Names | None = None,
+    time: Label | None = None,
+    step: Step | None = None,
+    duplicates: Duplicates | None = None,
+) -> HypothesisTest:
     r"""Test that the transition probabilities are the same throughout.
 
     The transitions are put in groups, by period or by sequence. The null hypothesis is that :math:`p_{ij}` is the
@@ -171,8 +203,12 @@ def homogeneity_test(sequences: Sequences, periods: int | None = None) -> Hypoth
     ----------
     $sequences
     periods : int, optional
-        Cut time, counted from the start of each sequence, into this many equal parts, and compare those. By
-        default the sequences are compared with each other, or the two halves of a single one.
+        Cut time into this many equal parts, and compare those. It is that of the column `time`, or else is counted
+        from the start of each sequence. By default the sequences are compared with each other, or the two halves
+        of a single one.
+    $long_table
+    $steps
+    $duplicates
 
     $outcome
 
@@ -193,13 +229,18 @@ def homogeneity_test(sequences: Sequences, periods: int | None = None) -> Hypoth
     >>> markov.homogeneity_test("aaaabbbb" * 5 + "ab" * 20).pvalue < 0.001
     True
     """
-    _, codes, ends = encode(as_sequences(sequences))
+    _, codes, ends, clock = _read(sequences, Layout(state, by, time, step, duplicates))
     (present, following), unbroken = windows(codes, 2)
     indices = np.flatnonzero(unbroken)
     sequence_numbers = ends.searchsorted(indices)
     if periods is None and len(ends) > 1:
         return _conditional_independence_test(present, sequence_numbers, following)
     periods = 2 if periods is None else as_count(periods, "periods", 2)
+    if clock is not None and len(indices):
+        times = np.insert(clock[0], clock[1], clock[0][0])[indices]
+        elapsed = (times - times.min()).astype(float)
+        parts = np.minimum(elapsed * periods // (elapsed.max() or 1), periods - 1).astype(int)
+        return _conditional_independence_test(present, parts, following)
     sequence_starts = np.append(0, ends + 1)
     steps = indices - sequence_starts[sequence_numbers]
     return _conditional_independence_test(present, steps * periods // (steps.max(initial=0) + 1), following)

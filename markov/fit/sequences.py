@@ -25,10 +25,11 @@ _MAX_SLOTS_PER_CODE = 4
 
 DESCRIPTIONS = {
     "sequences": """
-        sequences : sequence, SamplePath, or list of them
+        sequences : sequence, SamplePath, list of them, or table
             One sequence of labels, or several as a list of lists, arrays or `SamplePath` objects. A tuple or a string
             inside a sequence is one label. None and NaN are missing observations, and break a sequence. An array
-            has a sequence in each row, unless it is a single column.
+            has a sequence in each row, unless it is a single column. So has a DataFrame, unless `state` is given;
+            headings that are times, or are numbered, put its columns in order.
         """,
     "observed_states": """
         states : sequence, optional
@@ -38,14 +39,18 @@ DESCRIPTIONS = {
 
 
 class Encoded(NamedTuple):
-    """`ends` holds the index in `codes` of the `GAP` that follows each sequence."""
+    """`ends` holds the index in `codes` of the `GAP` that follows each sequence.
+
+    From a table with times, `clock` has those of its rows, and the rows before which a `GAP` was put.
+    """
 
     states: States
     codes: Array
     ends: Array
+    clock: tuple[Array, Array] | None = None
 
 
-def _is_missing(label: object) -> bool:
+def is_missing(label: object) -> bool:
     try:
         return label is None or bool(label != label)
     except TypeError:  # pandas.NA has no truth value.
@@ -70,14 +75,15 @@ def as_sequences(sequences: object) -> list[object]:
     sequences = _flat_if_column(sequences)
     if not isinstance(sequences, Iterable) or isinstance(sequences, Mapping | set) or hasattr(sequences, "columns"):
         raise InvalidArgumentError(
-            f"sequences is a {type(sequences).__name__}. Give a sequence of labels, or a list of such sequences."
+            f"sequences is a {type(sequences).__name__}. Give a sequence of labels, or a list of such sequences; or "
+            "for a table, name its column of states, with state=."
         )
     # An array or a Series stays as it is, to be encoded without a Python call per observation.
     items = sequences if isinstance(sequences, list | np.ndarray) or hasattr(sequences, "iloc") else list(sequences)
     return list(items) if _is_sequence(next(iter(items), None)) else [items]
 
 
-def _as_array(sequence: object) -> Array:
+def as_labels(sequence: object) -> Array:
     if isinstance(sequence, SamplePath):
         return sequence.states
     sequence = _flat_if_column(sequence)
@@ -100,7 +106,7 @@ def _concatenated(arrays: list[Array]) -> Array:
     return filled[0] if len(filled) == 1 else np.concatenate(filled)
 
 
-def _factorize(values: Array) -> tuple[list[Label], Array]:
+def factorize(values: Array) -> tuple[list[Label], Array]:
     """The labels that occur, and each value's index among them."""
     if values.dtype.kind in "iu" and len(values) and int(values.max()) - int(values.min()) < len(values):
         # Integers in a short range are counted, not sorted. Narrow ones are widened so that differences fit.
@@ -117,16 +123,14 @@ def _factorize(values: Array) -> tuple[list[Label], Array]:
         inverse = np.fromiter((indices.setdefault(value, len(indices)) for value in values), np.int64, len(values))
     except TypeError:
         for value in values:  # Name the value that is not hashable.
-            if not _is_missing(value):
+            if not is_missing(value):
                 require_label(value)
         raise
     return [label.item() if isinstance(label, np.generic) else label for label in indices], inverse
 
 
-def encode(sequences: Sequence[object], states: Iterable[Label] | None = None) -> Encoded:
-    arrays = [_as_array(sequence) for sequence in sequences]
-    labels, inverse = _factorize(_concatenated(arrays))
-    observed = [label for label in labels if not _is_missing(label)]
+def observed_space(observed: list[Label], states: Iterable[Label] | None) -> States:
+    """The given states, which must include those observed, or else the latter."""
     if states is None:
         states = observed
         with suppress(TypeError):  # Labels with no order stay in that of their first appearance.
@@ -137,7 +141,14 @@ def encode(sequences: Sequence[object], states: Iterable[Label] | None = None) -
             raise UnknownStateError(f"{label!r} is observed, but is not in states. Add it, or replace it by None.")
     if not observed:
         raise InvalidArgumentError("there are no observations. Give at least one sequence of labels.")
-    label_codes = np.array([GAP if _is_missing(label) else space.position(label) for label in labels], np.int32)
+    return space
+
+
+def encode(sequences: Sequence[object], states: Iterable[Label] | None = None) -> Encoded:
+    arrays = [as_labels(sequence) for sequence in sequences]
+    labels, inverse = factorize(_concatenated(arrays))
+    space = observed_space([label for label in labels if not is_missing(label)], states)
+    label_codes = np.array([GAP if is_missing(label) else space.position(label) for label in labels], np.int32)
     ends = np.cumsum([len(array) for array in arrays])
     return Encoded(space, np.insert(label_codes[inverse], ends, GAP), ends + np.arange(len(ends)))
 

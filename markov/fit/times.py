@@ -30,7 +30,7 @@ _UNITS = {
 _OTHER_CODES = {"y": "Y", "w": "W", "d": "D", "H": "h", "min": "m", "sec": "s", "S": "s"}
 
 
-def _seconds(durations: Array) -> Array:
+def in_seconds(durations: Array) -> Array:
     """NumPy will not divide months or years by seconds."""
     code, count = np.datetime_data(durations.dtype)
     if code not in _UNITS:
@@ -43,7 +43,7 @@ def unit_seconds(unit: Unit) -> float:
         for code, (name, seconds) in _UNITS.items():
             if _OTHER_CODES.get(unit, unit) == code or unit.lower().removesuffix("s") == name:
                 return seconds
-    elif isinstance(unit, timedelta | np.timedelta64) and (length := float(_seconds(np.array(_as_numpy(unit))))) > 0:
+    elif isinstance(unit, timedelta | np.timedelta64) and (length := float(in_seconds(np.array(_as_numpy(unit))))) > 0:
         return length
     raise InvalidArgumentError(
         f"unit is {unit!r}. Use one of {', '.join(map(repr, _UNITS))}, or a name such as 'days'."
@@ -65,7 +65,7 @@ def _as_numpy(moment: object) -> np.datetime64 | np.timedelta64:
     raise TypeError(f"{moment!r} is not a date")
 
 
-def _as_times(given: object) -> tuple[Array, set[bool]]:
+def as_moments(given: object) -> tuple[Array, set[bool]]:
     """Floats or NumPy's times, and for each date whether it has a time zone."""
     times = np.asarray(given).ravel()
     if times.dtype.kind in "mM":
@@ -83,8 +83,8 @@ def _as_times(given: object) -> tuple[Array, set[bool]]:
 
 def joined_times(entered: object, end: list[object], number: int) -> Array:
     """The entry times of path `number` followed by its end, which by default is the last of them."""
-    times, zoned = _as_times(entered)
-    last, end_zoned = _as_times(end) if end else (times[-1:], zoned)
+    times, zoned = as_moments(entered)
+    last, end_zoned = as_moments(end) if end else (times[-1:], zoned)
     if len(zoned | end_zoned) > 1:
         raise InvalidArgumentError(f"in path {number}, only some times have a time zone. Give one to all, or to none.")
     if times.dtype.kind != last.dtype.kind:
@@ -107,24 +107,25 @@ def own_unit(entered: object) -> str | None:
     return code
 
 
-def sojourn_times(times: Array, unit: Unit | None, number: int) -> Array:
-    """The differences of the times of path `number`. Dates and durations need a unit, and numbers have their own."""
-    is_numeric = times.dtype.kind == "f"
-    if is_numeric and unit is not None and len(times):
-        raise InvalidArgumentError(
-            f"the times of path {number} are plain numbers, so the rates are in their unit. Leave out unit=."
-        )
-    if is_numeric:
-        lengths = np.diff(times)
-    elif unit is None:
+def in_unit(lengths: Array, unit: Unit | None) -> Array:
+    """Lengths of time as floats. Durations need a unit, and numbers have their own."""
+    if lengths.dtype.kind == "f":
+        if unit is not None:
+            raise InvalidArgumentError("the times are plain numbers, so the rates are in their unit. Leave out unit=.")
+        return lengths
+    if unit is None:
         raise InvalidArgumentError(
             "the times are dates or durations, so the rates need a unit of time. Pass unit='D' for days, or unit='h'."
         )
-    else:
-        seconds = unit_seconds(unit)
-        if times.dtype in ("M8[M]", "M8[Y]") and seconds < _UNITS["M"][1]:
-            times = times.astype("M8[D]")  # Months differ in length.
-        lengths = _seconds(np.diff(times)) / seconds
+    return in_seconds(lengths) / unit_seconds(unit)
+
+
+def sojourn_times(times: Array, unit: Unit | None, number: int) -> Array:
+    """The differences of the times of path `number`."""
+    is_numeric = times.dtype.kind == "f"
+    if unit is not None and times.dtype in ("M8[M]", "M8[Y]") and unit_seconds(unit) < _UNITS["M"][1]:
+        times = times.astype("M8[D]")  # Months differ in length.
+    lengths = in_unit(np.diff(times), unit) if len(times) else np.zeros(0)
     valid = np.isfinite(lengths) & (lengths >= 0)
     if not valid.all():
         first = np.argmin(valid)

@@ -171,7 +171,10 @@ def as_start(states: States, start: object, arithmetic: Arithmetic | None = None
             f"the start gives {states[position]!r} the probability {vector[position]:g}. None can be negative."
         )
     if abs(vector.sum() - 1) > _START_TOLERANCE:
-        raise InvalidArgumentError(f"the start sums to {vector.sum():.9g}, not 1. Divide it by its total.")
+        raise InvalidArgumentError(
+            f"the start sums to {vector.sum():.9g}, not 1. Divide it by its total. Only transients, occupancy and "
+            "rewards take a cohort, in whole counts."
+        )
     vector = vector if arithmetic is None else arithmetic.numbers(np.where(residues, 0, given))
     return vector / vector.sum()
 

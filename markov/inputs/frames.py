@@ -48,7 +48,7 @@ def _totals_row(frame: "pd.DataFrame") -> Label | None:
     return frame.index[named][0] if agrees.all() and total.any() else None
 
 
-def _without_totals(frame: "pd.DataFrame", states: States | None) -> "pd.DataFrame":
+def without_totals(frame: "pd.DataFrame", states: States | None) -> "pd.DataFrame":
     row, column = _totals_row(frame), _totals_row(frame.T)
     drop_row = row is not None and (row == column or row not in frame.columns.tolist())
     drop_column = column is not None and (row == column or column not in frame.index.tolist())
@@ -87,7 +87,7 @@ def align_frame(frame: "pd.DataFrame", states: Iterable[Label] | None) -> tuple[
     given = None if states is None else as_states(states)
     if (str(frame.index.name).lower(), str(frame.columns.name).lower()) == ("to", "from"):
         warn("the table's rows are named 'to', but a row holds the transitions out of a state. Pass frame.T.")
-    frame = _without_totals(frame, given)
+    frame = without_totals(frame, given)
     rows, columns = as_states(frame.index.tolist()), as_states(frame.columns.tolist())
     numbered = [
         is_instance(axis, "pandas", "RangeIndex") and axis.tolist() == list(range(len(axis)))

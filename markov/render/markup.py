@@ -4,6 +4,7 @@ import re
 import textwrap
 from collections.abc import Callable, Sequence
 from fractions import Fraction
+from typing import SupportsInt
 
 from markov.inputs.exact_arithmetic import is_sympy
 from markov.render.tables import html_text, number
@@ -154,8 +155,8 @@ def written(write: Callable[[Plain], None]) -> Explanation:
     return explanation
 
 
-def counted(count: int, noun: str, plural: str = "") -> str:
+def counted(count: SupportsInt, noun: str, plural: str = "") -> str:
     """As in "1 state" and "1,200 states". `plural` is for a noun that does not just add an s."""
     if count != 1:
         noun = plural or f"{noun}s"
-    return f"{count:,} {noun}"
+    return f"{int(count):,} {noun}"

@@ -64,6 +64,7 @@ class Trajectory(Tabular):
     0.86
     """
 
+    _name = "probability"
     _is_projection = False  # Of an infinite chain.
 
     def __init__(self, states: States, times: Array, rows: Rows, report: Report) -> None:
@@ -228,9 +229,9 @@ class Trajectory(Tabular):
         else:
             chosen = np.flatnonzero(as_mask(self.states, where))
         curves = np.array([np.asarray(row, float)[chosen] for row in self])
-        return plots.plot_curves(self.times, curves, self.states.take(chosen), "probability", ax)
+        return plots.plot_curves(self.times, curves, self.states.take(chosen), self._name, ax)
 
     def _table(self) -> TextTable:
-        title = f"Trajectory over {len(self):,} times and {len(self.states):,} states"
+        title = f"{type(self).__name__} over {len(self):,} times and {len(self.states):,} states"
         times = [f"{time:g}" if isinstance(time, float) else time for time in self.times.tolist()]
         return grid(title, "time", times, self.states, lambda row, column: np.asarray(self[row]).item(column))

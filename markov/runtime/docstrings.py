@@ -17,6 +17,17 @@ SHARED = {
             Where the chain is at time 0: a state's label, a ``{label: probability}`` dict, a `Distribution`, or
             a vector of probabilities in the order of the states.
         """,
+    "start_or_cohort": """
+        start : label, dict or array_like
+            Where the chain starts: a state's label, a ``{label: probability}`` dict, a `Distribution`, or a vector of
+            probabilities in the order of the states. Whole counts in place of probabilities, as in ``{"well": 1000}``,
+            are a `Cohort`, and the answer is then for all its members together.
+        """,
+    "half_cycle": """
+        half_cycle : bool, optional
+            For a DTMC, count time by the trapezoid rule: the first step and that at the horizon count half each, as if
+            transitions came in the middle of a step. What transitions earn is not changed.
+        """,
     "at": """
         at : float or sequence of float
             One time, or several in any order. In discrete time, whole numbers of steps.

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from math import prod, sqrt
-from typing import overload
+from typing import TYPE_CHECKING, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,9 +14,11 @@ from scipy.sparse import csr_array
 
 from markov.analysis.hitting import hitting_probabilities, possible_and_certain, stopped
 from markov.analysis.phase_type.curves import TOL, Curves
+from markov.analysis.phase_type.em import fit_sample
 from markov.analysis.phase_type.moments import Moments
 from markov.analysis.phase_type.quantiles import longest_time, search_quantiles
 from markov.analysis.phase_type.representation import absorbing_chain
+from markov.analysis.phase_type.sample import Sample, read_sample
 from markov.analysis.phase_type.two_moment_fit import fit_two_moments
 from markov.analysis.scalars import BY_GRAPH, mean_report
 from markov.analysis.simulation import absorption_times
@@ -25,12 +27,16 @@ from markov.core.chain_data import ChainData
 from markov.errors import InvalidArgumentError
 from markov.inputs.arguments import as_array, as_count, as_rng
 from markov.render.markup import counted
+from markov.render.times import Curve, plot_time
 from markov.report import Report
 from markov.results import Scalar
 from markov.runtime.csr import submatrix
 from markov.runtime.docstrings import documented_with
 from markov.solvers.graph.reachability import reach
 from markov.typing import Array, ByLabel, Count, Matrix, Seed, Time, Vector, Weight
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _FORMS = {
     "x": """
@@ -73,6 +79,7 @@ class PhaseType:
 
     _data: ChainData
     _start: Array
+    _sample: Sample | None = None  # What it was fitted to.
     _end: Array  # The mask of the states that count as absorbed. The others are the phases.
 
     def __init__(self, initial: Vector | ByLabel[Weight], matrix: Matrix, *, discrete: bool = False) -> None:
@@ -106,6 +113,59 @@ class PhaseType:
         H. C. Tijms, *A First Course in Stochastic Models*, appendix B.
         """
         return PhaseType(*fit_two_moments(mean, variance))
+
+    @staticmethod
+    def fit_data(
+        observations: ArrayLike, phases: int = 5, *, censored: ArrayLike | None = None,
+        weights: ArrayLike | None = None, rng: Seed = None,
+    ) -> PhaseType:  # fmt: skip
+        """A continuous distribution fitted to observed times, by maximum likelihood with the EM algorithm.
+
+        The phases are in series, and the time may begin in any of them, which covers every representation without
+        cycles. Without censoring, the mean is that of the observations. `plot` shows the fit against them.
+
+        Parameters
+        ----------
+        observations : array_like
+            The times, none negative. One of 0 counts as a quarter of the shortest other, and NaN is dropped with a
+            warning.
+        phases : int, optional
+            At most 100. More follow the data better, but make a queue's chain larger. A time with little spread
+            needs at least ``mean**2 / variance``.
+        censored : array_like of bool, optional
+            True for each time that is only known to be longer, as is the patience of a caller who was answered.
+        weights : array_like, optional
+            How often each time was seen.
+        rng : int or numpy.random.Generator, optional
+            For the random starts of the search, which can end at different local maxima.
+
+        Returns
+        -------
+        PhaseType
+            The best fit found.
+
+        Warns
+        -----
+        UserWarning
+            If the fit's variance is far from that of the observations, so that a queue's waits would be too.
+
+        References
+        ----------
+        S. Asmussen, O. Nerman and M. Olsson, "Fitting phase-type distributions via the EM algorithm", Scandinavian
+        Journal of Statistics 23, 419-441, 1996.
+
+        Examples
+        --------
+        >>> from markov import PhaseType
+        >>> service = PhaseType.fit_data([1.2, 0.7, 3.1, 2.2, 1.6, 0.9, 4.0, 2.3], phases=3, rng=1)
+        >>> round(service.mean(), 6)
+        2.0
+        """
+        sample = read_sample(observations, censored, weights)
+        fitted = PhaseType(*fit_sample(sample, as_count(phases, "phases", 1), as_rng(rng)))
+        sample.warn_of_spread(fitted.var(), phases)
+        fitted._sample = sample
+        return fitted
 
     @property
     def is_discrete(self) -> bool:
@@ -380,6 +440,25 @@ class PhaseType:
         shape = [] if size is None else [as_count(length, "size") for length in np.ravel(size).tolist()]
         times = absorption_times(self._data, self._start, self._end, prod(shape), generator)
         return float(times[0]) if size is None else times.reshape(shape)
+
+    def plot(self, observations: ArrayLike | None = None, curve: Curve | None = None, ax: Axes | None = None) -> Axes:
+        """Draw the distribution, beside any observations.
+
+        Parameters
+        ----------
+        observations : array_like, optional
+            Times to compare it with. By default those that `fit_data` was given, if it made this distribution.
+        curve : {"pdf", "cdf", "sf"}, optional
+            By default the density, or in discrete time the mass function, with any atom at 0 noted. Against censored
+            times, it is the survival function and their Kaplan-Meier estimate.
+        $ax
+
+        Returns
+        -------
+        $axes
+        """
+        sample = self._sample if observations is None else read_sample(observations, None, None)
+        return plot_time(self, curve, None if sample is None else (sample.times, sample.weights, sample.censored), ax)
 
     def __repr__(self) -> str:
         kind = "Discrete PhaseType" if self.is_discrete else "PhaseType"

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Literal, Self
 
 from markov.chains.base.docstrings import documented
 from markov.core.chain_data import ChainData
 from markov.core.transitions import Transitions, to_float
 from markov.errors import InvalidArgumentError
-from markov.inputs.arguments import as_count
+from markov.inputs.arguments import as_choice, as_count
 from markov.inputs.convert import read_graph, read_transitions
 from markov.inputs.explore import explore, in_sorted_order, tabulate
 from markov.inputs.raw_matrix import RawMatrix
@@ -17,11 +17,15 @@ from markov.render.markup import counted
 from markov.render.tables import MOST_COLUMNS, Tabular, TextTable, grid
 from markov.report import Report
 from markov.results import StateValues, Table
+from markov.results.conversion import pandas_index
+from markov.runtime.memory import require_room
+from markov.runtime.optional_imports import optional
 from markov.states import States, as_states, only_initial
 from markov.typing import ByLabel, Count, Label, Rule, Weight
 
 if TYPE_CHECKING:
     import networkx as nx
+    import pandas as pd
 
 # The default `tol`. It is far below the accuracy of any model, and leaves five digits for rounding to grow into.
 TOL = 1e-10
@@ -261,6 +265,34 @@ class ChainBase(Tabular):
         graph.add_nodes_from(self.states)
         graph.add_weighted_edges_from(Transitions.of(self._data).labelled(self._data))
         return graph
+
+    def to_pandas(self, layout: Literal["matrix", "list"] = "matrix") -> pd.DataFrame:
+        """The transition matrix or the generator as a table.
+
+        Parameters
+        ----------
+        layout : {"matrix", "list"}, optional
+            A dense matrix, which `DTMC` or `CTMC` takes back; or for a chain of any size, a row for each transition.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The matrix's index is named "from" and its columns "to". The list has the columns "from", "to", and
+            "probability" or "rate". An exact chain's entries stay exact.
+
+        Raises
+        ------
+        TooLargeError
+            If the matrix does not fit in memory.
+        """
+        data, transitions = self._data, Transitions.of(self._data)
+        if as_choice(layout, "layout", ["matrix", "list"]) == "matrix":
+            require_room(3 * data.size**2, f"a dense table of {data.size:,} states", "Pass layout='list'.")
+            return Table(self.states, self.states, transitions.full_matrix(data)).to_pandas()
+        labels = pandas_index(self.states, "state")
+        columns = {"from": labels.take(transitions.sources), "to": labels.take(transitions.targets)}
+        columns["probability" if data.discrete else "rate"] = data.present(transitions.weights)
+        return optional("pandas", "tables").DataFrame(columns, copy=True)
 
     def to_float(self, values: ByLabel[Weight] | None = None) -> Self:
         """An exact chain as one of floats.

@@ -9,6 +9,7 @@ from markov.chains.base.construction import TOL, ChainBase
 from markov.chains.base.docstrings import documented
 from markov.inputs.arguments import as_tolerance
 from markov.results import Distribution, Trajectory
+from markov.results.cohort import of_cohort, one_member
 from markov.typing import Array, Start, StationaryMethod, Time, Times, TransientMethod
 
 
@@ -120,7 +121,7 @@ class DistributionMethods(ChainBase):
 
         Parameters
         ----------
-        $start
+        $start_or_cohort
         $at
         $transient_method
         tol : float, optional
@@ -153,7 +154,8 @@ class DistributionMethods(ChainBase):
         >>> weather.transient("sun", [0, 1, 2]).probability("rain").round(6).tolist()
         [0.0, 0.1, 0.14]
         """
-        return transient.transient(self._data, start, at, method, as_tolerance(tol))
+        start, size = one_member(self.states, start)
+        return of_cohort(transient.transient(self._data, start, at, method, as_tolerance(tol)), size)
 
     def transition_probabilities(self, at: Time, tol: float = TOL) -> Array:
         r"""The dense matrix :math:`P^n` or :math:`e^{Qt}`, by repeated squaring.

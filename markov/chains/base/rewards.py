@@ -4,12 +4,15 @@ from __future__ import annotations
 
 from typing import overload
 
+import numpy as np
+
 from markov.analysis import rewards, transient
 from markov.analysis.sensitivity import Sensitivity
 from markov.chains.base.construction import TOL, ChainBase
 from markov.chains.base.docstrings import documented
 from markov.inputs.arguments import as_tolerance
 from markov.results import Scalar, StateValues
+from markov.results.cohort import occupancy_of_cohort, one_member, times_size
 from markov.typing import Array, Reward, Start, Time, Times, TransientMethod, TransitionReward, Weight, Where
 
 
@@ -32,7 +35,7 @@ class RewardMethods(ChainBase):
 
         Parameters
         ----------
-        $start
+        $start_or_cohort
         $reward
         $at
         $transient_method
@@ -53,9 +56,11 @@ class RewardMethods(ChainBase):
         --------
         expected_reward : The total earned up to a time.
         """
-        return transient.transient_reward(self._data, start, reward, at, method, as_tolerance(tol))
+        start, size = one_member(self.states, start)
+        means = transient.transient_reward(self._data, start, reward, at, method, as_tolerance(tol))
+        return means * size if isinstance(means, np.ndarray) else times_size(means, size)
 
-    def occupancy(self, start: Start, horizon: Time, tol: float = TOL) -> StateValues:
+    def occupancy(self, start: Start, horizon: Time, tol: float = TOL, *, half_cycle: bool = False) -> StateValues:
         r"""The mean time spent in each state before a horizon.
 
         It is :math:`\sum_{k<n} p(k)` for a DTMC, so steps 0 to :math:`n - 1` count, and :math:`\int_0^t p(s)\,ds` for
@@ -63,11 +68,12 @@ class RewardMethods(ChainBase):
 
         Parameters
         ----------
-        $start
+        $start_or_cohort
         horizon : float
             The time, or the number of steps.
         tol : float, optional
             The largest acceptable error in the 1-norm, as a fraction of the horizon.
+        $half_cycle
 
         Returns
         -------
@@ -89,7 +95,8 @@ class RewardMethods(ChainBase):
         >>> round(weather.occupancy("sun", 3)["rain"], 9)
         0.24
         """
-        return rewards.occupancy(self._data, start, horizon, as_tolerance(tol))
+        start, size = one_member(self.states, start)
+        return occupancy_of_cohort(rewards.occupancy(self._data, start, horizon, as_tolerance(tol), half_cycle), size)
 
     def expected_reward(
         self,
@@ -101,6 +108,7 @@ class RewardMethods(ChainBase):
         *,
         discount_rate: Weight | None = None,
         transition_reward: TransitionReward | None = None,
+        half_cycle: bool = False,
         tol: float = TOL,
     ) -> Scalar:
         r"""The expected total reward, or its long-run rate.
@@ -112,7 +120,7 @@ class RewardMethods(ChainBase):
 
         Parameters
         ----------
-        $start
+        $start_or_cohort
         $reward
         horizon : float, optional
             Stop at this time, or after this many steps.
@@ -129,6 +137,7 @@ class RewardMethods(ChainBase):
             Earned at each transition, self-loops included: a function of source and target, a dict keyed by such
             pairs, or a name in `transition_rewards`. Give this, `reward` or both. A name given as `reward` counts
             both its state rewards and its transition rewards.
+        $half_cycle
         tol : float, optional
             The largest acceptable error of the mean times in the states, as a fraction of their sum. That of the
             answer is at most `tol` times that sum, times the largest reward.
@@ -157,9 +166,12 @@ class RewardMethods(ChainBase):
         1000.0
         """
         rates = rewards.reward_rates(self._data, reward, transition_reward)
-        return rewards.expected_reward(
-            self._data, start, rates, horizon, until, discount, as_tolerance(tol), discount_rate
+        halved = rewards.state_rates(self._data, reward) if half_cycle else None
+        start, size = one_member(self.states, start)
+        total = rewards.expected_reward(
+            self._data, start, rates, horizon, until, discount, as_tolerance(tol), discount_rate, halved
         )
+        return times_size(total, size)
 
     def sensitivity(self, reward: Reward, tol: float = TOL) -> Sensitivity:
         r"""The derivative of ``stationary().expect(reward)`` with respect to each rate or probability.

@@ -3,16 +3,17 @@
 Where the shape of a table allows several readings, each is tried, and just one may make a valid chain.
 """
 
-from collections.abc import Iterator
-from typing import Literal, TypeAlias
+from collections.abc import Callable, Iterator
+from typing import Literal, TypeAlias, TypeVar
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from markov.chains.finite import CTMC, DTMC
 from markov.core.chain_data import ChainData
 from markov.core.transitions import Transitions
 from markov.errors import InvalidChainError, TooLargeError, warn
-from markov.io.common.assemble import assemble
+from markov.io.common.assemble import Entries, assemble
 from markov.io.common.source import Source
 from markov.io.tabular.cells import label_text
 from markov.io.tabular.detect_layout import candidate_layouts, is_heading, list_columns, trimmed
@@ -23,14 +24,16 @@ from markov.io.tabular.transition_list import read_list
 from markov.io.tabular.workbook import SHEET_COLUMNS, SHEET_ROWS
 from markov.runtime.held_warnings import held_warnings
 from markov.runtime.memory import require_room
+from markov.states import States
 
+_Read = TypeVar("_Read")
 WrittenLayout: TypeAlias = Literal["labelled", "list"]
 
 # A rough choice: a matrix is easier to read, but has n^2 cells, which in a large chain are mostly zeros.
 _MAX_MATRIX_STATES = 200
 
 
-def read_table(source: Source, workbook: bool) -> DTMC | CTMC:
+def _one_reading(source: Source, workbook: bool, finish: Callable[[Source, Entries], _Read]) -> _Read:
     """If no layout gives a chain, the error is that of the likeliest."""
     rows = trimmed(read_grid(source, workbook, is_header=lambda cells: list_columns(cells) is not None))
     readings = {}
@@ -41,7 +44,7 @@ def read_table(source: Source, workbook: bool) -> DTMC | CTMC:
             try:
                 entries = read_list(source, rows) if layout == "list" else read_matrix(source, rows, layout)
                 entries = without_totals(source, entries, is_list=layout == "list")
-                readings[layout] = assemble(source, entries), held
+                readings[layout] = finish(source, entries), held
             except InvalidChainError as error:
                 errors.append(error)
     if not readings:
@@ -53,6 +56,23 @@ def read_table(source: Source, workbook: bool) -> DTMC | CTMC:
     for message in held:
         warn(message)
     return chain
+
+
+def read_table(source: Source, workbook: bool) -> DTMC | CTMC:
+    return _one_reading(source, workbook, assemble)
+
+
+def _as_counts(source: Source, entries: Entries) -> tuple[States, csr_array]:
+    if len(wrong := np.flatnonzero(entries.values < 0)):
+        line = None if entries.lines is None else int(entries.lines[wrong[0]])
+        raise source.error(f"a count is {entries.values[wrong[0]]:g}. Give 0 or more.", line)
+    shape = (len(entries.states),) * 2
+    return entries.states, csr_array((entries.values, (entries.sources, entries.targets)), shape)
+
+
+def read_counts(source: Source) -> tuple[States, csr_array]:
+    """A matrix or a list of transitions, whose numbers are left as they are."""
+    return _one_reading(source, source.suffix == ".xlsx", _as_counts)
 
 
 def _matrix_rows(data: ChainData, labels: list[str], heading: str) -> Iterator[list[str | float]]:

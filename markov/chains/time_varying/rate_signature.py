@@ -58,6 +58,17 @@ def of_terms(
     return _sampler(rows_at, system_at)
 
 
+def of_vector(vector_at: Callable[[float], Array], size: int) -> Sampler:
+    """For finite numbers of either sign, such as rewards."""
+    folding = _folding(np.ones(2 * size))
+
+    def sample(times: Array) -> Array:
+        vectors = map(vector_at, times.tolist())
+        return np.array([np.maximum(np.concatenate((vector, -vector)), 0) @ folding for vector in vectors])
+
+    return sample
+
+
 def of_generator(
     generator_at: Callable[[float], object], size: int, checked: Callable[[object, float], MMatrix]
 ) -> Sampler:

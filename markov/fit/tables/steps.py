@@ -1,0 +1,106 @@
+"""The steps of a DTMC among the times of a table. Two rows that are more than one step apart have a gap between."""
+
+from datetime import timedelta
+from numbers import Real
+from typing import TypeAlias
+
+import numpy as np
+
+from markov.errors import InvalidArgumentError
+from markov.fit.notes import Notes
+from markov.fit.times import in_seconds, unit_seconds
+from markov.inputs.arguments import as_positive
+from markov.render.markup import counted
+from markov.typing import Array
+
+Step: TypeAlias = float | str | timedelta | np.timedelta64
+
+_DAY = unit_seconds("D")
+# A step that is found in dates, its length, and how far a pair of rows may be from a whole number of them: the last
+# working days of two months can be five days off the mean month, and a change of the clocks takes an hour.
+_CALENDAR = ("month", unit_seconds("M"), 5 * _DAY), ("day", _DAY, 3600.0)
+_ROUNDING = 1e-3  # Of a step: enough for twelfths of a year that were printed to five decimals.
+_MOST_OFF_STEP = 0.25  # Of a step that is given: a row further than this from every step belongs to none.
+_LEAST_ADJACENT = 0.2  # With a smaller share of the pairs one step apart, the rows are likelier a log of events.
+_PERIODS = {"y": "Y", "year": "Y", "q": "Q", "quarter": "Q", "month": "M", "w": "W", "week": "W", "b": "B"}
+_ADVICE = "Give its length, as in step=1 or step='M'; or pass step='row' if each row is a step, whatever its time."
+
+
+def is_each_row(step: Step | None) -> bool:
+    return isinstance(step, str) and step.lower() == "row"
+
+
+def _multiples(lengths: Array, unit: float, slack: float) -> tuple[Array, int] | None:
+    """The lengths in steps, and the units in a step, if all are whole numbers of the shortest."""
+    units = np.rint(lengths / unit)
+    if units.min() < 1 or abs(lengths - units * unit).max() > slack:
+        return None
+    steps = units / (shortest := int(units.min()))
+    return (steps, shortest) if shortest == 1 or (steps == np.rint(steps)).all() else None
+
+
+def found_steps(intervals: Array, notes: Notes) -> Array:
+    """How many steps each positive interval is, taking the shortest as one."""
+    if not len(intervals):
+        return np.zeros(0)
+    is_numeric = intervals.dtype.kind == "f"
+    lengths = intervals if is_numeric else in_seconds(intervals)
+    shortest = float(lengths.min())
+    nearest = float(lengths[lengths < 1.5 * shortest].mean())  # Evens out the rounding of printed times.
+    own = f"{nearest:.6g}" + ("" if is_numeric else " seconds"), nearest, _ROUNDING * nearest
+    for name, unit, slack in *(() if is_numeric else _CALENDAR), own:
+        if shortest >= unit - slack and (found := _multiples(lengths, unit, slack)) is not None:
+            steps, units = found
+            if name == "month" and lengths.min() == lengths.max() == 28 * _DAY and len(lengths) > 1:
+                continue
+            words = name if name == own[0] else counted(units, name)
+            if np.mean(steps == 1) < _LEAST_ADJACENT:
+                raise InvalidArgumentError(
+                    f"the nearest rows are {words} apart, but few are, so the step is in doubt. {_ADVICE}"
+                )
+            notes.add(f"One step is {words}.")
+            return steps
+    raise InvalidArgumentError(
+        f"the rows are not evenly spaced in time, so they show no step. {_ADVICE} For rates in continuous time, use "
+        "fit_ctmc, or fit_panel if the rows are visits."
+    )
+
+
+def _periods(dates: Array, step: str) -> Array:
+    """The number of the calendar's period in which each date lies. Weeks begin on Monday, and day 0 is a Thursday."""
+    code = step if step in ("M", "m") else _PERIODS.get(step.lower().removesuffix("s"))
+    if code in ("Y", "Q", "M"):
+        return dates.astype("M8[M]").astype(np.int64) // {"Y": 12, "Q": 3, "M": 1}[code]
+    if code == "B":
+        return np.busday_count(np.datetime64(0, "D"), dates.astype("M8[D]") + 1)
+    if code == "W":
+        return (dates.astype("M8[D]").astype(np.int64) + 3) // 7
+    try:
+        length = np.timedelta64(round(1e9 * unit_seconds(step)), "ns")
+    except InvalidArgumentError:
+        raise InvalidArgumentError(
+            f"step is {step!r}. Use 'Y', 'Q', 'M', 'W', 'B', 'D', 'h', 'm', 's', a timedelta, or 'row'."
+        ) from None
+    return dates.astype("M8[us]").view(np.int64) // max(1, int(length / np.timedelta64(1, "us")))
+
+
+def given_steps(times: Array, continues: Array, step: Step) -> tuple[Array, Array]:
+    """Each row's step, and the mask of the rows that stand for theirs: a period's last, or else the nearest."""
+    if isinstance(step, str) and times.dtype.kind == "M":
+        numbers = _periods(times, step)
+        return numbers, np.append(~continues | (numbers[1:] != numbers[:-1]), True)
+    if isinstance(step, Real) != (times.dtype.kind == "f"):
+        kind, example = ("plain numbers", "1") if times.dtype.kind == "f" else ("dates or durations", "'D'")
+        raise InvalidArgumentError(f"step is {step!r}, but the times are {kind}. Give one like step={example}.")
+    begins = np.append(True, ~continues)
+    since = times - times[begins][np.cumsum(begins) - 1]
+    if isinstance(step, Real | float):
+        places = since / as_positive(step, "step")
+    else:
+        places = in_seconds(since) / unit_seconds(step)
+    numbers = np.rint(places)
+    distances = abs(places - numbers)
+    shared = continues & (numbers[1:] == numbers[:-1])
+    beaten = np.append(shared & (distances[1:] <= distances[:-1]), False)
+    beaten[1:] |= shared & (distances[:-1] < distances[1:])
+    return numbers, ~beaten & (distances <= _MOST_OFF_STEP)
