@@ -23,6 +23,7 @@ _GAIN = 1e-7
 _STALLED_GAIN = 1e-4  # Accepted where rounding lets no step succeed. That is still within 0.015 standard errors.
 # Stops a rate on its way to 0 once it no longer matters, and while its slope can still be measured.
 _LEAST_CURVATURE = 1e-8
+_CRAWL = 60  # After this many steps the search is creeping along a ridge, and that gain is accepted too.
 _DAMPING = 1e-3
 MOST_STEPS = 500  # Sound fits take a few dozen.
 _MOST_FIRST_STEPS = 40
@@ -66,6 +67,7 @@ def maximize(likelihood: Likelihood, point: Point, roughly: bool = False) -> Max
     with Progress("fitting", MOST_STEPS, "steps") as progress:
         for steps in range(MOST_STEPS):
             progress.reach(steps)
+            enough = enough if steps < _CRAWL else max(enough, _STALLED_GAIN)
             gain = _step(gradient, curvature, _FIRST_RADIUS)[1]
             is_stalled = radius < _SMALLEST_RADIUS
             if is_near and age == 0 and (gain < enough or is_stalled):

@@ -14,6 +14,8 @@ from markov.typing import Array, Label
 
 Names: TypeAlias = Label | list[Label]
 
+_SAMPLE = 256  # Rough: enough rows to see whether a column repeats itself.
+
 
 class _ByName(Protocol):
     def __getitem__(self, name: object, /) -> object: ...
@@ -95,7 +97,7 @@ class Columns:
         dtype = getattr(column, "dtype", None)
         values = np.asarray(column) if isinstance(dtype, np.dtype) and dtype.kind == "i" else np.zeros(0)
         if len(values) and int(values.max()) - (lowest := int(values.min())) < 2**31:
-            return values.astype(np.int64) - lowest
+            return np.subtract(values, lowest, dtype=np.int64)
         return _factorized(column)[1] if is_series(column) else coded(column)[1]
 
     def categories(self, names: Names) -> list[Label] | None:
@@ -109,6 +111,18 @@ def categories_of(column: object) -> list[Label] | None:
 
 def _factorized(column: object) -> tuple[Array, Array]:
     assert is_series(column)
+    holds_objects = column.dtype == object or getattr(column.dtype, "storage", None) == "python"
+    if holds_objects and len(column) > _SAMPLE * _SAMPLE:
+        # A long column mostly repeats a few objects, whose addresses are many times quicker to hash than they are.
+        addresses = np.frombuffer(np.asarray(column).tobytes(), np.intp)
+        if len(np.unique(addresses[:: len(column) // _SAMPLE])) < _SAMPLE / 4:
+            places, distinct = type(column)(addresses, copy=False).factorize()
+            examples = np.unique(places[: _SAMPLE**2], return_index=True)[1]
+            if len(examples) < len(distinct):
+                examples = np.empty(len(distinct), np.intp)
+                examples[places] = np.arange(len(places))
+            codes, labels = column.iloc[examples].factorize()
+            return labels, places if len(labels) == len(codes) else codes[places]
     try:
         codes, labels = column.factorize()
     except TypeError:
@@ -127,7 +141,7 @@ def coded(column: object) -> tuple[list[Label], Array]:
         if not (present := np.array([not is_missing(label) for label in labels], bool)).all():
             labels = [label for label, kept in zip(labels, present, strict=True) if kept]
             codes = np.where(present, np.cumsum(present) - 1, GAP)[codes]
-    if all(isinstance(label, float) and label.is_integer() for label in labels):
+    if labels and all(isinstance(label, float) and label.is_integer() for label in labels):
         labels = [int(label) for label in labels]  # A missing value turns a column of integers into floats.
     return labels, codes.astype(np.int64, copy=False)
 
@@ -150,7 +164,7 @@ def state_space(
 
 def positions_in(space: States, labels: list[Label], codes: Array) -> Array:
     """Codes among `labels` as positions in `space`. A `GAP` stays one, since it indexes the last entry."""
-    return np.array([*map(space.position, labels), GAP], np.int32)[codes]
+    return np.array([*map(space.position, labels), GAP], np.int32).take(codes, mode="wrap")
 
 
 def numbers_in(column: object, what: str) -> Array:

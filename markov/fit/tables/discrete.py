@@ -16,7 +16,7 @@ from markov.fit.tables import moments
 from markov.fit.tables.columns import Columns, Names, column_names, positions_in, state_space
 from markov.fit.tables.histories import DESCRIPTIONS as TABLE_DESCRIPTIONS
 from markov.fit.tables.histories import Duplicates, Histories, read_histories, without_duplicates
-from markov.fit.tables.steps import Step, found_steps, given_steps, is_each_row
+from markov.fit.tables.steps import Step, found_gaps, given_steps, is_each_row
 from markov.inputs.libraries import is_data_frame, is_series
 from markov.render.markup import counted
 from markov.states import preview
@@ -52,8 +52,7 @@ def _gaps(histories: Histories, step: Step | None, notes: Notes) -> tuple[Histor
     """The rows that stand for steps, and for each but the last whether a gap follows it."""
     continues = histories.continues
     if step is None:
-        gaps = np.zeros(len(continues), bool)
-        gaps[continues] = found_steps(np.diff(histories.times)[continues], notes) > 1
+        gaps = found_gaps(histories.times, continues, notes)
     else:
         numbers, kept = given_steps(histories.times, continues, step)
         if dropped := np.count_nonzero(~kept):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal, TypeAlias, get_args
 
 import numpy as np
@@ -21,6 +22,7 @@ Duplicates: TypeAlias = Literal["first", "last"]
 
 # Rough: among this many distinct times a binary search stays in the cache, and so beats sorting them with their rows.
 _FEW_TIMES = 4096
+_NOT_A_TIME = np.iinfo(np.int64).min  # NaT, as an integer.
 
 DESCRIPTIONS = {
     "long_table": """
@@ -51,7 +53,7 @@ class Histories:
     times: Array
     rows: Array
 
-    @property
+    @cached_property
     def continues(self) -> Array:
         """For each entry but the last, whether the next is of the same subject."""
         return self.subjects[1:] == self.subjects[:-1]
@@ -75,29 +77,48 @@ def _stable_order(keys: Array) -> Array:
     return packed
 
 
-def _ranks(times: Array) -> Array:
-    values = times if times.dtype.kind == "f" else times.view(np.int64)
-    if len(np.unique(values[:: max(1, len(values) // (4 * _FEW_TIMES))])) > _FEW_TIMES:
-        return np.unique(values, return_inverse=True)[1]
-    ascending = np.sort(values)
-    return ascending[np.append(True, ascending[1:] != ascending[:-1])].searchsorted(values)
+def _ranks(times: Array) -> tuple[Array, Array]:
+    """The distinct times, and each one's place among them."""
+    values = comparable(times)
+    distinct = np.unique(values[:: max(1, len(values) // (4 * _FEW_TIMES)) | 1])
+    if len(distinct) > _FEW_TIMES:
+        distinct, ranks = np.unique(values, return_inverse=True)
+    elif (missed := distinct.take(ranks := distinct.searchsorted(values), mode="clip") != values).any():
+        distinct = np.union1d(distinct, values[missed])
+        ranks = distinct.searchsorted(values)
+    return distinct.view(times.dtype), ranks
+
+
+def comparable(times: Array) -> Array:
+    """Dates as integers, on which NumPy is several times quicker."""
+    return times if times.dtype.kind == "f" else times.view(np.int64)
 
 
 def _in_order(histories: Histories, notes: Notes) -> Histories:
-    subjects, times = histories.subjects, histories.times
-    backward = histories.continues & (times[1:] < times[:-1])
-    if not backward.any():
+    subjects, times = histories.subjects, comparable(histories.times)
+    if not (histories.continues & (times[1:] < times[:-1])).any():
         if (subjects[1:] >= subjects[:-1]).all():
-            return histories
-        histories = histories.where(_stable_order(subjects))
-        if not (histories.continues & (histories.times[1:] < histories.times[:-1])).any():
             return histories
     elif histories.by is None and (times[1:] > times[:-1]).any():
         notes.add(
             "The rows are not in order of time, and were sorted. If they are of several subjects, pass by=.", True
         )
-    order = _stable_order(_ranks(histories.times))
-    return histories.where(order[_stable_order(histories.subjects[order])])
+    distinct, ranks = _ranks(histories.times)
+    for_rank, for_row = len(distinct).bit_length(), len(ranks).bit_length()
+    if int(subjects.max()).bit_length() + for_rank + for_row > 63:
+        order = _stable_order(ranks)
+        return histories.where(order[_stable_order(subjects[order])])
+    # All three fit in one number, from which they can be read again without a leap through memory for each.
+    packed = subjects << for_rank
+    packed |= ranks
+    packed <<= for_row
+    packed |= np.arange(len(packed))
+    packed.sort()
+    order = packed & (2**for_row - 1)
+    packed >>= for_row
+    rows = order if histories.rows[-1] == len(order) - 1 else histories.rows[order]
+    times = distinct[packed & (2**for_rank - 1)]
+    return replace(histories, codes=histories.codes[order], subjects=packed >> for_rank, times=times, rows=rows)
 
 
 def read_histories(
@@ -113,7 +134,7 @@ def read_histories(
     subjects = np.zeros(len(rows), np.int64) if by is None else table.numbered(by, "by")
     times = rows.astype(float) if times is None else times
     histories = Histories(table, by, time, space, positions_in(space, labels, codes), subjects, times, rows)
-    timeless = ~np.isfinite(times)
+    timeless = ~np.isfinite(times) if times.dtype.kind == "f" else comparable(times) == _NOT_A_TIME
     for name, lacking in (time, timeless), (by, (subjects == GAP) & ~timeless):
         if count := np.count_nonzero(lacking):
             notes.add(f"Dropped {counted(count, 'row')} with no {name!r}.", True)
@@ -129,7 +150,7 @@ def without_duplicates(histories: Histories, keep: Duplicates | None, ties_allow
     keep = None if keep is None else as_choice(keep, "duplicates", get_args(Duplicates))
 
     def tied() -> Array:
-        return histories.continues & (histories.times[1:] == histories.times[:-1])
+        return histories.continues & (comparable(histories.times)[1:] == comparable(histories.times)[:-1])
 
     if not (ties := tied()).any():
         return histories

@@ -8,6 +8,7 @@ import numpy as np
 
 from markov.errors import InvalidArgumentError
 from markov.fit.notes import Notes
+from markov.fit.tables.histories import comparable
 from markov.fit.times import in_seconds, unit_seconds
 from markov.inputs.arguments import as_positive
 from markov.render.markup import counted
@@ -22,6 +23,7 @@ _CALENDAR = ("month", unit_seconds("M"), 5 * _DAY), ("day", _DAY, 3600.0)
 _ROUNDING = 1e-3  # Of a step: enough for twelfths of a year that were printed to five decimals.
 _MOST_OFF_STEP = 0.25  # Of a step that is given: a row further than this from every step belongs to none.
 _LEAST_ADJACENT = 0.2  # With a smaller share of the pairs one step apart, the rows are likelier a log of events.
+_BLOCK = 2**15
 _PERIODS = {"y": "Y", "year": "Y", "q": "Q", "quarter": "Q", "month": "M", "w": "W", "week": "W", "b": "B"}
 _ADVICE = "Give its length, as in step=1 or step='M'; or pass step='row' if each row is a step, whatever its time."
 
@@ -39,27 +41,37 @@ def _multiples(lengths: Array, unit: float, slack: float) -> tuple[Array, int] |
     return (steps, shortest) if shortest == 1 or (steps == np.rint(steps)).all() else None
 
 
-def found_steps(intervals: Array, notes: Notes) -> Array:
-    """How many steps each positive interval is, taking the shortest as one."""
-    if not len(intervals):
-        return np.zeros(0)
-    is_numeric = intervals.dtype.kind == "f"
-    lengths = intervals if is_numeric else in_seconds(intervals)
+def _changes(values: Array) -> Array:
+    """The distinct values. Leaving out each that repeats the one before shortens the sort."""
+    return np.unique_counts(np.append(values[:1], values[1:][values[1:] != values[:-1]])).values
+
+
+def found_gaps(times: Array, continues: Array, notes: Notes) -> Array:
+    """For each row but the last, whether its subject's next is more than a step later. The shortest time is one."""
+    if not continues.any():
+        return continues
+    differences = np.diff(comparable(times))
+    # Few of the intervals differ, and finding which is quickest a block at a time.
+    blocks = (slice(first, first + _BLOCK) for first in range(0, len(continues), _BLOCK))
+    distinct = np.unique(np.concatenate([_changes(differences[at][continues[at]]) for at in blocks]))
+    is_numeric = times.dtype.kind == "f"
+    lengths = distinct if is_numeric else in_seconds(distinct.view((times[:0] - times[:0]).dtype))
     shortest = float(lengths.min())
     nearest = float(lengths[lengths < 1.5 * shortest].mean())  # Evens out the rounding of printed times.
     own = f"{nearest:.6g}" + ("" if is_numeric else " seconds"), nearest, _ROUNDING * nearest
     for name, unit, slack in *(() if is_numeric else _CALENDAR), own:
         if shortest >= unit - slack and (found := _multiples(lengths, unit, slack)) is not None:
             steps, units = found
-            if name == "month" and lengths.min() == lengths.max() == 28 * _DAY and len(lengths) > 1:
+            if name == "month" and lengths.min() == lengths.max() == 28 * _DAY and continues.sum() > 1:
                 continue
             words = name if name == own[0] else counted(units, name)
-            if np.mean(steps == 1) < _LEAST_ADJACENT:
+            gaps = continues & (differences > distinct[steps == 1].max())
+            if 1 - np.count_nonzero(gaps) / np.count_nonzero(continues) < _LEAST_ADJACENT:
                 raise InvalidArgumentError(
                     f"the nearest rows are {words} apart, but few are, so the step is in doubt. {_ADVICE}"
                 )
             notes.add(f"One step is {words}.")
-            return steps
+            return gaps
     raise InvalidArgumentError(
         f"the rows are not evenly spaced in time, so they show no step. {_ADVICE} For rates in continuous time, use "
         "fit_ctmc, or fit_panel if the rows are visits."
