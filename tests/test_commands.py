@@ -47,7 +47,7 @@ def counts(run, line):
         ("markov solve weather.csv", "kind states classes ergodic long_run"),
         ("markov solve weather.csv --start sun --at 1", "kind states classes ergodic transient"),
         ("markov explain weather.csv", "text markdown"),
-        ("markov fit days.txt", "states moves log_likelihood"),
+        ("markov fit days.txt", "states moves log_likelihood notes"),
         ("markov convert weather.csv weather.npz", "file kind states"),
     ],
 )

@@ -35,6 +35,7 @@ def _in_flags(message: str, command: click.Command) -> str:
         flag = "--" + name.replace("_", "-")
         message = re.sub(rf"\b{name}=True\b", flag, message)
         message = re.sub(rf"\b{name}='([^']*)'", rf"{flag} \1", message)
+        message = re.sub(rf"\b{name}=(?=[0-9])", f"{flag} ", message)
         message = re.sub(rf"\b{name}=|^{name}(?= is )", flag, message)
         if "_" in name:  # Such a name cannot be an ordinary word of the sentence.
             message = re.sub(rf"\b{name}\b", flag, message)

@@ -14,6 +14,7 @@ from markov.fit.dtmc import Unseen, fit_dtmc
 from markov.fit.panel import fit_panel
 from markov.fit.panel.result import PanelFit
 from markov.fit.result import Fit
+from markov.fit.sequences import encode
 from markov.fit.tables.histories import Duplicates
 from markov.io.common.source import Source
 from markov.io.dispatch import TextOptions, write
@@ -34,7 +35,7 @@ _OF_DTMC = {"unseen", "prior"}
 _USES = {
     "counts": ("--counts", {"counts", *_OF_DTMC}),
     "pairs": ("--from and --to", {"source", "target", "count", *_OF_DTMC}),
-    "lines": ("a sequence on each line, which has no --column", {"header", "ids", "order", *_OF_DTMC}),
+    "lines": ("a sequence on each line, which has no --column", {"header", "ids", "order", "step", *_OF_DTMC}),
     "dtmc": ("a DTMC", {*_LONG, "step", "order", "header", "ids", *_OF_DTMC}),
     "ctmc": ("a CTMC, which --time gives by default", {*_LONG, "unit", "end", "unseen", "header", "ids"}),
     "panel": ("--kind panel", {*_LONG, "unit", "allowed", "exact", "covariate"}),
@@ -135,10 +136,11 @@ def command(
     if column is None and (by or time):
         raise given.error("--by and --time need --column, the name of the column of states.")
     kind = kind or ("panel" if allowed or exact or covariate else "dtmc" if time is None or step else "ctmc")
-    if time is None and (unit or date_format or step or duplicates or kind != "dtmc"):
+    if time is None and (unit or date_format or (step and not header) or duplicates or kind != "dtmc"):
         raise click.UsageError("these options need --time, the name of the column of times.")
     way = "counts" if counts else "pairs" if source or target else "lines" if column is None else kind
     _require_use(click.get_current_context(), way)
+    length = Number().convert(step, None, None) if step and looks_numeric(step) else step
     fit: Fit[Chain]
     if way == "counts":
         states, matrix = read_counts(given)
@@ -146,13 +148,21 @@ def command(
     elif way == "pairs":
         if source is None or target is None:
             raise click.UsageError("--from and --to go together.")
-        pairs = LongTable(given, source, None, None, [target, *filter(None, [count])])
+        pairs = LongTable(given, target, None, None, [source, *filter(None, [count])])
         columns = dict(zip((source, target), pairs.states([source, target], missing), strict=True))
-        columns |= {} if count is None else {count: pairs.numbers(count)}
+        columns |= {} if count is None else {count: pairs.counts(count)}
         fit = fit_dtmc(columns, None, unseen, source=source, target=target, counts=count, prior=prior)
     elif column is None:
-        lines = observed_states(given, read_plain_sequences(given, header, ids), missing)
-        fit = fit_dtmc(lines, unseen=unseen, prior=prior, order=order)
+        headings, cells = read_plain_sequences(given, header, ids)
+        lines = observed_states(given, cells, missing)
+        if len(set(headings)) == len(headings) >= max(map(len, lines)) and len(headings) > 1:
+            wide: dict[str, object] = {
+                name: [*(line[at] if at < len(line) else None for line in lines)] for at, name in enumerate(headings)
+            }
+            states = encode(lines).states
+            fit = fit_dtmc(wide | {"": range(len(lines))}, states, unseen, by="", step=length, prior=prior, order=order)
+        else:
+            fit = fit_dtmc(lines, unseen=unseen, prior=prior, order=order)
     elif time is None:
         sequences = observed_states(given, LongTable(given, column, by, None).sequences(), missing)
         fit = fit_dtmc(sequences, unseen=unseen, prior=prior, order=order)
@@ -163,7 +173,6 @@ def command(
             columns[by := by or "part of the file"] = subjects
         columns |= {name: table.covariate(name, missing) for name in covariate if name not in columns}
         if kind == "dtmc":
-            length = Number().convert(step, None, None) if step and looks_numeric(step) else step
             fit = fit_dtmc(
                 columns, None, unseen, state=column, by=by, time=time, step=length, duplicates=duplicates, prior=prior,
                 order=order,

@@ -90,7 +90,12 @@ def plot_time(time: Time, curve: Curve | None, observed: Observed | None, ax: "A
     ax.set(
         xlabel="steps" if discrete else "time", ylabel=names[curve], xlim=(-0.7, end + 0.7) if discrete else (0, end)
     )
-    top = max([*values[1:], *(patch.get_path().vertices[:, 1].max() for patch in ax.patches if observed is not None)])
+    top = max(
+        [
+            *values[1:],
+            *(np.asarray(patch.get_path().vertices)[:, 1].max() for patch in ax.patches if observed is not None),
+        ]
+    )
     # A spike at 0 would flatten the rest.
     ax.set_ylim(0, 1.1 * top if not discrete and values[0] > 2 * top > 0 else None)
     return ax

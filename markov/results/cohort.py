@@ -15,11 +15,14 @@ from markov.results.distribution import Distribution
 from markov.results.scalar import Scalar
 from markov.results.state_values import StateValues
 from markov.results.trajectory import Trajectory
-from markov.runtime.docstrings import documented
+from markov.runtime.docstrings import overrides_documented
 from markov.runtime.pickle_names import pickled_by_name
 from markov.solvers.transient.problem import Rows
 from markov.states import States
 from markov.typing import Array, Reward, Start, Where
+
+# Shares of a population need not be whole, if it is. A smaller total is likelier a slip in some probabilities.
+_LEAST_SHARED, _ROUNDING = 10, 1e-9
 
 
 def times_size(total: float, size: int) -> Scalar:
@@ -30,7 +33,7 @@ def times_size(total: float, size: int) -> Scalar:
 
 
 @pickled_by_name
-@documented
+@overrides_documented
 class Cohort(Distribution):
     """The expected number of a cohort's members in each state, as from `DTMC.transient` with counts as its start.
 
@@ -101,7 +104,7 @@ class Cohort(Distribution):
 
 
 @pickled_by_name
-@documented
+@overrides_documented
 class CohortTrace(Trajectory):
     """A `Cohort` at each of several times: the trace of a cohort model.
 
@@ -163,7 +166,7 @@ def of_cohort(answer: Distribution | Trajectory, size: int) -> Distribution | Tr
 
 
 def one_member(states: States, start: Start) -> tuple[Start, int]:
-    """The start of one member, and how many there are. Any start but whole counts is one member's already."""
+    """The start of one member, and how many there are. Any start but counts is one member's already."""
     if isinstance(start, Cohort):
         return start.distribution, start.size
     is_vector = isinstance(start, list) or (hasattr(start, "__array__") and np.ndim(cast(Array, start)) == 1)
@@ -177,14 +180,16 @@ def one_member(states: States, start: Start) -> tuple[Start, int]:
     least = 1 if hasattr(start, "items") else 2
     if given.ndim != 1 or given.dtype.kind not in "iuf" or not 2 <= given.sum() < np.inf or given.max() < least:
         return start, 1
-    if (given < 0).any() or (given != np.rint(given)).any():
+    size, is_whole = round(given.sum()), (given == np.rint(given)).all()
+    if (given < 0).any() or not (is_whole or (size >= _LEAST_SHARED and abs(given.sum() / size - 1) < _ROUNDING)):
         return start, 1
     if not hasattr(start, "items") and len(given) != len(states):
         return start, 1
-    size, counts = int(given.sum()), as_reward(states, start)
+    counts = as_reward(states, start)
     filled = np.flatnonzero(counts)
     return {
-        state: Fraction(int(count), size) for state, count in zip(states.take(filled), counts[filled], strict=True)
+        state: Fraction(repr(float(count))) / size
+        for state, count in zip(states.take(filled), counts[filled], strict=True)
     }, size
 
 

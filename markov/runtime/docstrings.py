@@ -97,3 +97,12 @@ def documented_with(descriptions: Mapping[str, str]) -> Callable[[_Documented], 
 
 
 documented = documented_with({})
+
+
+def overrides_documented(kind: _Documented) -> _Documented:
+    """As `documented`, for a class whose methods with no docstring mean what those of its base do."""
+    assert isinstance(kind, type)
+    for name, member in vars(kind).items():
+        if callable(member) and not member.__doc__ and not name.startswith("_"):
+            member.__doc__ = getattr(kind.__mro__[1], name).__doc__
+    return documented(kind)

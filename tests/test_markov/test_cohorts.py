@@ -58,6 +58,7 @@ def test_a_cohort_is_counted():
     assert trace.marginal(lambda state: state < 3)[3][False] == approx(1000 * one[3][3])
     assert list(HIV.transient(pickle.loads(pickle.dumps(trace))[1], 2)) == approx(list(trace[3]))
     assert HIV.transient_reward({0: 600, 1: 400}, COSTS, 3) == approx(trace[3].expect(COSTS))
+    assert HIV.transient({0: 900.5, 1: 99.5}, 0)[1] == approx(99.5)
     for start in [1, 1, 0, 0], {0: 2.5}:
         with pytest.raises(InvalidArgumentError, match="not 1"):
             HIV.transient(start, 1)
@@ -105,6 +106,12 @@ def test_rewards_in_continuous_time(hazard, cumulative):
     assert total == integral(lambda t: 1 - 3 * (t > 9) + 2 * hazard(t), 0.05)
 
 
+def test_a_table_of_hazards_is_not_asked_beyond_its_ends():
+    hazards = {60: 0.1, 61: 0.3}
+    chain = TimeVaryingCTMC(lambda age: [[0, hazards[int(age)]], [0, 0]], [0, 1])
+    assert chain.transient(0, 62, start_time=60)[0] == approx(np.exp(-0.4))
+
+
 def test_a_models_rewards_may_hold_the_time():
     model = markov.Model()
     n = model.variable("n", 0, 1)
@@ -122,7 +129,7 @@ def test_a_chain_goes_to_pandas_and_back():
     tandem = markov.gallery.tandem(2)
     listed = tandem.to_pandas("list")
     assert list(listed) == ["from", "to", "rate"]
-    for back in CTMC(tandem.to_pandas()), CTMC.from_transitions(listed.itertuples(index=False), tandem.states):
+    for back in CTMC(tandem.to_pandas()), CTMC.from_transitions(listed, tandem.states):
         assert (back.states, (back.generator != tandem.generator).nnz) == (tandem.states, 0)
 
 

@@ -147,7 +147,8 @@ class PhaseType:
         Warns
         -----
         UserWarning
-            If the fit's variance is far from that of the observations, so that a queue's waits would be too.
+            If the fit's variance is far from that of the observations, so that a queue's waits would be too; or if
+            much of its mean lies beyond the last of censored times.
 
         References
         ----------
@@ -164,6 +165,7 @@ class PhaseType:
         sample = read_sample(observations, censored, weights)
         fitted = PhaseType(*fit_sample(sample, as_count(phases, "phases", 1), as_rng(rng)))
         sample.warn_of_spread(fitted.var(), phases)
+        sample.warn_of_tail(fitted.sf, fitted.mean())
         fitted._sample = sample
         return fitted
 

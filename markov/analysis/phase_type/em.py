@@ -9,6 +9,7 @@ maxima, so it is begun from several starts, and the best are carried on.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -22,6 +23,7 @@ from markov.typing import Array
 _MOST_PHASES = 100  # The matrices are dense. At this many, a fit takes about a minute.
 _TERMS = 16  # Of the series for one short step, beyond those that reach the last phase: 1 / 16! is 5e-14.
 _FASTEST = 1e12  # A rate over the longest time. The rounding of a slow phase would grow by this factor.
+_LONGEST_PHASE = 2  # Over the longest time. A rough choice, which never binds without censoring.
 _NEVER = 1e-200  # A probability of starting that is as good as 0, but has a logarithm.
 # Rough: how many starts run, for how many cycles of three steps; the best of each round go on to the next.
 _ROUNDS = (9, 10), (4, 25), (1, 300)
@@ -37,12 +39,19 @@ class _Steps:
     weights: Array
     censored: Array
 
+    @cached_property
+    def slowest(self) -> float:
+        """Censored times can favour a phase that never ends. None is let last much longer than the data do."""
+        return 1 / (
+            _LONGEST_PHASE * max(self.times[-1], self.weights @ self.times / self.weights[~self.censored].sum())
+        )
+
     def __call__(self, parameters: Array) -> tuple[float, Array]:
         """The log-likelihood at some parameters, and the next ones."""
         log_starts, log_rates = np.split(parameters, 2)
         starts = np.maximum(np.exp(log_starts - log_starts.max()), _NEVER)
         starts, size = starts / starts.sum(), len(starts)
-        rates = np.exp(np.minimum(log_rates, np.log(_FASTEST / self.times[-1])))
+        rates = np.exp(np.clip(log_rates, np.log(self.slowest), np.log(_FASTEST / self.times[-1])))
         fastest = rates.max()
         # In units of 1 / fastest, a time is a fraction, for the series, and a sum of powers of two, for squaring.
         whole, fractions = np.divmod(self.times * fastest, 1)
@@ -76,7 +85,9 @@ class _Steps:
         stays = np.diag(by_jump) / fastest
         leaves = np.append(rates[:-1] * np.diag(by_jump, 1) / fastest, self.weights[~self.censored].sum())
         is_used = (stays > 0) & (leaves > 0)
-        following = np.log(np.append(np.maximum(begun, _NEVER), np.where(is_used, leaves / stays, rates)))
+        following = np.log(
+            np.append(np.maximum(begun, _NEVER), np.maximum(np.where(is_used, leaves / stays, rates), self.slowest))
+        )
         value = float(self.weights @ np.log(values))
         return (value, following) if np.isfinite(value) and np.isfinite(following).all() else (-np.inf, parameters)
 

@@ -1,5 +1,6 @@
 """Observed times, checked, and put in groups if there are many."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from math import ceil
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from markov.errors import InvalidArgumentError, warn
 from markov.inputs.arguments import as_array
+from markov.inputs.libraries import is_series
 from markov.render.markup import counted
 from markov.runtime.pickle_names import pickled_by_name
 from markov.typing import Array
@@ -15,6 +17,7 @@ from markov.typing import Array
 # which no distribution of 100 phases can resolve.
 _MOST_TIMES = 1000
 _VARIANCE_RATIO = 1.25  # Rough. Beyond it, a mean wait is off by about a tenth.
+_MOST_BEYOND = 0.1  # Rough: the share of the mean that may be extrapolated unremarked.
 _LEAST_FOR_VARIANCE = 20  # Fewer times say too little of their variance to hold a fit to it.
 
 
@@ -26,6 +29,17 @@ class Sample:
     times: Array
     weights: Array
     censored: Array
+
+    def warn_of_tail(self, survival: Callable[[Array], Array], mean: float) -> None:
+        """Beyond the last of censored times, the data say nothing."""
+        if not self.censored.any():
+            return
+        times = np.linspace(0, self.times[-1], _MOST_TIMES)
+        if (beyond := 1 - np.trapezoid(survival(times), times) / mean) > _MOST_BEYOND:
+            warn(
+                f"{beyond:.0%} of the fit's mean lies beyond the longest time, {self.times[-1]:g}, and so is "
+                "extrapolated. Trust the distribution only up to that time."
+            )
 
     def warn_of_spread(self, fitted: float, phases: int) -> None:
         if self.censored.any() or self.weights.sum() < _LEAST_FOR_VARIANCE:
@@ -50,9 +64,19 @@ def _grouped(times: Array, weights: Array) -> tuple[Array, Array]:
     return np.bincount(places, weights * times)[totals > 0] / totals[totals > 0], totals[totals > 0]
 
 
+def _in_order_of(observations: object, values: object) -> object:
+    """Two Series are paired by label."""
+    if not (is_series(observations) and is_series(values)) or values.index.equals(observations.index):
+        return values
+    if not values.index.is_unique or not observations.index.isin(values.index).all():
+        raise InvalidArgumentError("Series are paired by label, and these have different ones. Pass their to_numpy().")
+    return values.loc[observations.index]
+
+
 def read_sample(observations: object, censored: object, weights: object) -> Sample:
     if getattr(getattr(observations, "dtype", None), "kind", "") in ("m", "M"):
         raise InvalidArgumentError("the observations must be numbers. Divide durations by a unit, such as a minute.")
+    weights, censored = (_in_order_of(observations, each) for each in (weights, censored))
     times = as_array(observations, "observations")
     times = times[:, 0] if times.shape[1:] == (1,) else times
     counts = np.ones(times.shape) if weights is None else as_array(weights, "weights")

@@ -12,6 +12,7 @@ from markov.errors import InvalidArgumentError
 from markov.inputs.arguments import as_choice, as_count
 from markov.inputs.convert import read_graph, read_transitions
 from markov.inputs.explore import explore, in_sorted_order, tabulate
+from markov.inputs.libraries import is_data_frame
 from markov.inputs.raw_matrix import RawMatrix
 from markov.render.markup import counted
 from markov.render.tables import MOST_COLUMNS, Tabular, TextTable, grid
@@ -64,7 +65,7 @@ class ChainBase(Tabular):
 
         Parameters
         ----------
-        transitions : iterable of tuple
+        transitions : iterable of tuple, or DataFrame
             Triples of source, target, and probability or rate. Repeats add up. In a CTMC a self-loop changes
             nothing, but can earn a reward.
         states : sequence, optional
@@ -90,6 +91,10 @@ class ChainBase(Tabular):
         >>> round(machine.stationary()["up"], 6)
         0.95
         """
+        if is_data_frame(transitions):
+            by_name = {"from", "to"} < set(transitions.columns)
+            names = ["from", "to", *transitions.columns.drop(["from", "to"])] if by_name else transitions.columns
+            transitions = transitions[names].itertuples(index=False, name=None)
         return cls._of_transitions(read_transitions(transitions, states), normalize)
 
     @classmethod
@@ -272,7 +277,8 @@ class ChainBase(Tabular):
         Parameters
         ----------
         layout : {"matrix", "list"}, optional
-            A dense matrix, which `DTMC` or `CTMC` takes back; or for a chain of any size, a row for each transition.
+            A dense matrix, which `DTMC` or `CTMC` takes back; or for a chain of any size, a row for each transition,
+            which `from_transitions` does.
 
         Returns
         -------

@@ -36,11 +36,11 @@ def elapsed(times: Array, start_time: float, name: str) -> Array:
 
 
 class Clock:
-    """Turns the time since the start into the chain's own, which rounding must not carry across a breakpoint."""
+    """Turns the time since the start into the chain's own, which rounding must not carry across a breakpoint or the end."""
 
-    def __init__(self, start_time: float, breakpoints: Iterable[float]) -> None:
+    def __init__(self, start_time: float, breakpoints: Iterable[float], end: float) -> None:
         self._start = start_time
-        self._edges = [start_time, *sorted(point for point in set(breakpoints) if point > start_time), inf]
+        self._edges = [start_time, *sorted(point for point in {*breakpoints, end} if point > start_time), inf]
         self.breakpoints = [point - start_time for point in self._edges]
 
     def __call__(self, time: float) -> float:

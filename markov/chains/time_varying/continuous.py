@@ -52,8 +52,9 @@ def _initial_states(generator_at: Callable[[float], Matrix | CTMC], states: Stat
     with np.errstate(all="ignore"):
         try:
             return chain_at(CTMC, generator_at(0.0), states, "time 0").states
-        except LookupError:
+        except LookupError as error:
             if states is None:
+                error.add_note("The states are read from the matrix at 0. If there is none so early, give states=.")
                 raise
             return states  # A table of rates may begin at a later time, from which the chain is then started.
         except (ArithmeticError, ValueError):
@@ -209,9 +210,10 @@ class TimeVaryingCTMC:
         start, size = one_member(self.states, start)
         first, tol = as_start(self.states, start), as_tolerance(tol)
         scheme = as_choice(method, "method", get_args(OdeMethod))
-        clock = Clock(begin := as_start_time(start_time, False), self._breakpoints)
+        begin = as_start_time(start_time, False)
 
         def solve(times: Array) -> tuple[States, Rows, Report]:
+            clock = Clock(begin, self._breakpoints, float(times[-1]))
             times = elapsed(times, begin, "at")
             pieces, reason = self._pieces(clock, float(times[-1]), tol)
             system_at = lru_cache(4)(lambda time: self._system_at(clock(time)))
@@ -238,8 +240,8 @@ class TimeVaryingCTMC:
         """
         start, size = one_member(self.states, start)
         first, tol = as_start(self.states, start), as_tolerance(tol)
-        clock = Clock(begin := as_start_time(start_time, False), self._breakpoints)
-        length = elapsed(as_time(horizon, False, "horizon"), begin, "horizon").item()
+        begin, end = as_start_time(start_time, False), as_time(horizon, False, "horizon")
+        clock, length = Clock(begin, self._breakpoints, end.item()), elapsed(end, begin, "horizon").item()
         shares, report = first, Report("no transitions")
         if length:
             pieces, reason = self._pieces(clock, length, tol)
@@ -290,8 +292,9 @@ class TimeVaryingCTMC:
         earnings = Earnings(self.states, False, reward, reward_at, transition_reward)
         running = ~as_mask(self.states, [] if until is None else until)
         discount = as_nonnegative(discount_rate, "discount_rate")
-        clock = Clock(begin := as_start_time(start_time, False), self._breakpoints)
-        if not (length := elapsed(as_horizon(horizon, False), begin, "horizon").item()):
+        begin, end = as_start_time(start_time, False), as_horizon(horizon, False)
+        clock = Clock(begin, self._breakpoints, end.item())
+        if not (length := elapsed(end, begin, "horizon").item()):
             return Scalar(0.0, Report("no transitions"))
         system_at = lru_cache(4)(lambda time: self._system_at(clock(time)))
 

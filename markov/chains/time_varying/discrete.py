@@ -79,8 +79,9 @@ class TimeVaryingDTMC:
         given = None if states is None else as_states(states)
         try:
             self.states = chain_at(DTMC, matrix_at(0), given, "step 0").states
-        except LookupError:
+        except LookupError as error:
             if given is None:
+                error.add_note("The states are read from the matrix at 0. If there is none so early, give states=.")
                 raise
             self.states = given  # A life table may begin at a later step, from which the chain is then started.
 

@@ -45,6 +45,11 @@ class Columns:
         self._table, self.names = table, names
         self._length: int | None = None
 
+    @property
+    def headings_were_values(self) -> bool:
+        """Whether the table came from a pivot, which sorts them."""
+        return is_data_frame(self._table) and self._table.columns.name is not None
+
     def get(self, name: Label, role: str) -> object:
         """A Series, or else a vector. `role` is the argument that names it."""
         table = self._table
@@ -138,9 +143,9 @@ def coded(column: object) -> tuple[list[Label], Array]:
         labels = found.tolist()
     else:
         labels, codes = factorize(cast(Array, column))
-        if not (present := np.array([not is_missing(label) for label in labels], bool)).all():
-            labels = [label for label, kept in zip(labels, present, strict=True) if kept]
-            codes = np.where(present, np.cumsum(present) - 1, GAP)[codes]
+    if not (present := np.array([not is_missing(label) and label != "" for label in labels], bool)).all():
+        labels = [label for label, kept in zip(labels, present, strict=True) if kept]
+        codes = np.append(np.where(present, np.cumsum(present) - 1, GAP), GAP)[codes]
     if labels and all(isinstance(label, float) and label.is_integer() for label in labels):
         labels = [int(label) for label in labels]  # A missing value turns a column of integers into floats.
     return labels, codes.astype(np.int64, copy=False)
@@ -150,9 +155,9 @@ def state_space(
     observed: list[Label], states: Iterable[Label] | None, categories: list[Label] | None, notes: Notes
 ) -> States:
     """The given states, or else those observed: in the order of their categories, or sorted."""
-    texts: dict[str, str] = {}
+    texts: dict[str, Label] = {}
     for label in observed:
-        if isinstance(label, str) and (other := texts.setdefault(label.strip().lower(), label)) != label:
+        if (other := texts.setdefault(str(label).strip().lower(), label)) != label:
             notes.add(f"{other!r} and {label!r} are read as two states. If they are one, spell them alike.", True)
             break
     if states is None and categories is not None and (seen := set(observed)) <= set(categories):

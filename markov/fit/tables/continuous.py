@@ -1,7 +1,6 @@
 """A long table in continuous time: each row with the time until its subject's next."""
 
 from collections.abc import Iterable
-from numbers import Real
 
 import numpy as np
 
@@ -42,20 +41,25 @@ def timed_histories(
 def _ends(histories: Histories, end: object, last: Array) -> Array:
     """When the observation of each subject stopped, from one time for all or from a column."""
     table = histories.table
-    if not isinstance(end, Real) and isinstance(end, str) and end in table.names:
+    zone = moments.zone_of(table.get(histories.time, "time"))
+    if isinstance(end, str) and end in table.names:
+        end_zone = moments.zone_of(table.get(end, "end"))
         ends = moments.read_times(table.get(end, "end"), end)[histories.rows]
         if histories.times.dtype.kind == "M":
             ends = moments.as_written_dates(ends, end, Notes())
         ends = np.fmax.reduceat(ends, np.append(0, last[:-1] + 1))
     else:
         try:
-            ends = moments.of_labels([end], "end")
+            ends = moments.of_labels([moments.in_zone(end, zone)], "end")
+            end_zone = moments.zone_of([end]) or zone
         except InvalidArgumentError:
             raise InvalidArgumentError(f"end is {end!r}. Give a time, or one of the columns {table.names}.") from None
         if histories.times.dtype.kind == "M":
             ends = moments.as_written_dates(ends, "end", Notes())
     if ends.dtype.kind != histories.times.dtype.kind:
         raise InvalidArgumentError(f"end is {end!r}, unlike the times. Give both as numbers, or both as dates.")
+    if (zone is None) != (end_zone is None) and np.isfinite(ends).any():
+        raise InvalidArgumentError("only one of the times and their end has a time zone. Give one to both, or to none.")
     return ends
 
 

@@ -166,6 +166,11 @@ def read_listed(
         source, target, counts = *named[:2], named[2] if counts is None else counts
     elif counts is None:
         counts = next((name for name in column_names(data) or [] if str(name).lower() in _COUNT_HEADINGS[:2]), None)
+    weights = [name for name in column_names(data) or [] if str(name).lower() in ("probability", "rate")]
+    if counts is None and weights:
+        raise InvalidArgumentError(
+            f"the table has the column {weights[0]!r}, so it lists a chain, not observations. Use from_transitions."
+        )
     each = "once" if counts is None else f"as often as {counts!r} says"
     notes.add(f"Each row is a transition from {source!r} to {target!r}, seen {each}.")
     return _read_rows(Columns(data), source, target, cast(Label, counts), states, notes)

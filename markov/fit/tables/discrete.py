@@ -16,7 +16,7 @@ from markov.fit.tables import moments
 from markov.fit.tables.columns import Columns, Names, column_names, positions_in, state_space
 from markov.fit.tables.histories import DESCRIPTIONS as TABLE_DESCRIPTIONS
 from markov.fit.tables.histories import Duplicates, Histories, read_histories, without_duplicates
-from markov.fit.tables.steps import Step, found_gaps, given_steps, is_each_row
+from markov.fit.tables.steps import Step, found_gaps, given_steps, is_each_row, is_of_calendar
 from markov.inputs.libraries import is_data_frame, is_series
 from markov.render.markup import counted
 from markov.states import preview
@@ -34,6 +34,8 @@ DESCRIPTIONS = {
             such period stands for it. With "row", each row is a step, whatever its time.
         """,
 }
+_NAMES_OF_MONTHS = "january february march april may june july august september october november december"
+_MONTHS = {name[:length]: number for number, name in enumerate(_NAMES_OF_MONTHS.split()) for length in (3, 4, 9)}
 _ONE_SEQUENCE = "The rows are read as one sequence, in the table's order. If they are of several subjects, pass by=."
 
 
@@ -83,7 +85,7 @@ def _long(table: Columns, layout: Layout, states: Iterable[Label] | None, notes:
     each_row = time is None or is_each_row(step)
     times = None
     if time is not None:
-        times = moments.read_times(table.get(time, "time"), time, wall_clock=isinstance(step, str) and not each_row)
+        times = moments.read_times(table.get(time, "time"), time, wall_clock=is_of_calendar(step))
         if not each_row and (step is None or isinstance(step, str)):
             times = moments.as_written_dates(times, time, notes)
     elif step is not None and not is_each_row(step):
@@ -111,9 +113,17 @@ def _times_of_columns(names: list[Label]) -> Array | None:
     """The times that headings stand for, such as 2021, "2021-03" or "week 3"; None if they are only names."""
     with suppress(InvalidArgumentError):
         return moments.of_labels(names, "")
+    texts = [str(name).strip().lower() for name in names]
+    # A pivot sorts its headings as text. In any other order they were put by hand, and may run into a new year.
+    is_alphabetical = texts == sorted(texts)
+    if all(text in _MONTHS for text in texts):
+        months = np.array([_MONTHS[text] for text in texts], float)
+        is_pivoted = is_alphabetical and len(names) > 2
+        return months if is_pivoted else np.append(0, np.cumsum(np.diff(months) % 12))
     numbered = [re.fullmatch(r"(\D*)(\d+)", str(name)) for name in names]
     if all(numbered) and len({match[1] for match in numbered if match}) == 1:
-        return np.array([float(match[2]) for match in numbered if match])
+        numbers = np.array([float(match[2]) for match in numbered if match])
+        return numbers if is_alphabetical or (np.diff(numbers) > 0).all() or (np.diff(numbers) < 0).all() else None
     return None
 
 
@@ -155,9 +165,16 @@ def _wide(table: Columns, layout: Layout, states: Iterable[Label] | None, notes:
         times, order = moments.as_written_dates(times, "the headings", notes), np.argsort(times)
         columns = Histories(table, None, None, space, order, 0 * order, times[order], order)
         columns, gaps = _gaps(columns, layout.step, notes)
-        order = columns.rows
+        if (np.diff(order := columns.rows) < 0).any():
+            notes.add(f"The columns are put in the order {preview([names[place] for place in order], len(order))}.")
     elif layout.step is not None and not is_each_row(layout.step):
         raise InvalidArgumentError("step is a length of time, but the table's headings are not times. Leave it out.")
+    elif layout.step is None and len(names) > 2:
+        notes.add(
+            f"The columns are taken in the order {preview(names, len(names))}, one step apart. To confirm, pass "
+            "step='row'.",
+            list(map(str, names)) == sorted(map(str, names)) and table.headings_were_values,
+        )
     grid = np.column_stack([positions_in(space, labels[place], codes[place]) for place in order])
     grid = np.insert(grid, [*(np.flatnonzero(gaps) + 1), len(order)], GAP, axis=1)
     return Encoded(space, grid.ravel(), grid.shape[1] * np.arange(1, len(grid) + 1) - 1)

@@ -1,24 +1,28 @@
 """A column of times, as floats or as NumPy's dates or durations, with NaN or NaT where one is missing."""
 
 import re
+from collections.abc import Iterable
+from contextlib import suppress
+from datetime import datetime, tzinfo
 from typing import cast
 
 import numpy as np
 
 from markov.errors import InvalidArgumentError
 from markov.fit.notes import Notes
+from markov.fit.sequences import is_missing
 from markov.fit.tables.columns import coded
 from markov.fit.times import as_moments
 from markov.inputs.libraries import is_series
 from markov.typing import Array, Label
 
-_MONTH = re.compile(r"(\d{4})(?:-(\d\d)|-?[Qq]([1-4]))")
+_MONTH = re.compile(r"(\d{4})(?:-(\d\d)|[ -]?[Qq]([1-4]))")
 # Integers such as 202401 and 20240131 are taken for dates only within these years.
 _FIRST_YEAR, _LAST_YEAR = 1900, 2100
 
 
 def _as_date(label: Label) -> object:
-    if isinstance(label, str) and (month := _MONTH.fullmatch(label.strip())):
+    if isinstance(label, str) and (month := _MONTH.fullmatch(re.sub(r"^([Qq]\d)[ -](\d{4})$", r"\2\1", label.strip()))):
         return f"{month[1]}-{int(month[2] or 3 * int(month[3]) - 2):02}-01"
     if hasattr(label, "start_time"):  # A pandas Period.
         return label.start_time
@@ -37,6 +41,28 @@ def of_labels(labels: list[Label], name: Label) -> Array:
     if len(zoned) > 1:
         raise InvalidArgumentError(f"only some times in {name!r} have a time zone. Give one to all, or to none.")
     return times
+
+
+def _first_date(values: object) -> object:
+    for value in values if isinstance(values, Iterable) else ():
+        if not is_missing(value) and (date := _as_date(value)) is not None:
+            with suppress(ValueError):
+                return datetime.fromisoformat(date) if isinstance(date, str) else date
+            break
+    return None
+
+
+def zone_of(values: object) -> tzinfo | None:
+    """The time zone of the first date among some."""
+    return getattr(_first_date(values), "tzinfo", None)
+
+
+def in_zone(moment: object, zone: tzinfo | None) -> object:
+    """A date with no time zone of its own, as the clocks of this one show it."""
+    if zone is None or zone_of([moment]) is not None or (times := of_labels([moment], "end")).dtype.kind != "M":
+        return moment
+    naive = times.astype("M8[us]").item()
+    return zone.localize(naive) if hasattr(zone, "localize") else naive.replace(tzinfo=zone)  # The first is for pytz.
 
 
 def read_times(column: object, name: Label, wall_clock: bool = False) -> Array:

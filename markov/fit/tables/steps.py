@@ -1,5 +1,6 @@
 """The steps of a DTMC among the times of a table. Two rows that are more than one step apart have a gap between."""
 
+import re
 from datetime import timedelta
 from numbers import Real
 from typing import TypeAlias
@@ -24,7 +25,18 @@ _ROUNDING = 1e-3  # Of a step: enough for twelfths of a year that were printed t
 _MOST_OFF_STEP = 0.25  # Of a step that is given: a row further than this from every step belongs to none.
 _LEAST_ADJACENT = 0.2  # With a smaller share of the pairs one step apart, the rows are likelier a log of events.
 _BLOCK = 2**15
-_PERIODS = {"y": "Y", "year": "Y", "q": "Q", "quarter": "Q", "month": "M", "w": "W", "week": "W", "b": "B"}
+_PERIODS = {
+    "y": "Y",
+    "year": "Y",
+    "q": "Q",
+    "quarter": "Q",
+    "month": "M",
+    "w": "W",
+    "week": "W",
+    "b": "B",
+    "d": "D",
+    "day": "D",
+}
 _ADVICE = "Give its length, as in step=1 or step='M'; or pass step='row' if each row is a step, whatever its time."
 
 
@@ -78,22 +90,34 @@ def found_gaps(times: Array, continues: Array, notes: Notes) -> Array:
     )
 
 
+def _parts(step: str) -> tuple[int, str]:
+    """As 2 and "W" from "2W"."""
+    count, name = re.fullmatch(r"\s*([1-9][0-9]*)?\s*(.*)", step, re.DOTALL).groups()  # type: ignore[union-attr]
+    return int(count or 1), name if name in ("M", "m") else _PERIODS.get(name.lower().removesuffix("s"), name)
+
+
+def is_of_calendar(step: Step | None) -> bool:
+    """Whether its periods go by the clocks on the wall, which repeat an hour once a year."""
+    return isinstance(step, str) and _parts(step)[1] in _PERIODS.values()
+
+
 def _periods(dates: Array, step: str) -> Array:
     """The number of the calendar's period in which each date lies. Weeks begin on Monday, and day 0 is a Thursday."""
-    code = step if step in ("M", "m") else _PERIODS.get(step.lower().removesuffix("s"))
+    count, code = _parts(step)
     if code in ("Y", "Q", "M"):
-        return dates.astype("M8[M]").astype(np.int64) // {"Y": 12, "Q": 3, "M": 1}[code]
+        return dates.astype("M8[M]").astype(np.int64) // (count * {"Y": 12, "Q": 3, "M": 1}[code])
     if code == "B":
-        return np.busday_count(np.datetime64(0, "D"), dates.astype("M8[D]") + 1)
+        return np.busday_count(np.datetime64(0, "D"), dates.astype("M8[D]") + 1) // count
     if code == "W":
-        return (dates.astype("M8[D]").astype(np.int64) + 3) // 7
+        return (dates.astype("M8[D]").astype(np.int64) + 3) // (7 * count)
     try:
-        length = np.timedelta64(round(1e9 * unit_seconds(step)), "ns")
+        microseconds = max(1, round(1e6 * count * unit_seconds(code)))
     except InvalidArgumentError:
         raise InvalidArgumentError(
-            f"step is {step!r}. Use 'Y', 'Q', 'M', 'W', 'B', 'D', 'h', 'm', 's', a timedelta, or 'row'."
+            f"step is {step!r}. Use 'Y', 'Q', 'M', 'W', 'B', 'D', 'h', 'min' or 's', perhaps after a number; a "
+            "timedelta; or 'row'."
         ) from None
-    return dates.astype("M8[us]").view(np.int64) // max(1, int(length / np.timedelta64(1, "us")))
+    return dates.astype("M8[us]").view(np.int64) // microseconds
 
 
 def given_steps(times: Array, continues: Array, step: Step) -> tuple[Array, Array]:
@@ -109,7 +133,9 @@ def given_steps(times: Array, continues: Array, step: Step) -> tuple[Array, Arra
     if isinstance(step, Real | float):
         places = since / as_positive(step, "step")
     else:
-        places = in_seconds(since) / unit_seconds(step)
+        places = in_seconds(since) / (
+            _parts(step)[0] * unit_seconds(_parts(step)[1]) if isinstance(step, str) else unit_seconds(step)
+        )
     numbers = np.rint(places)
     distances = abs(places - numbers)
     shared = continues & (numbers[1:] == numbers[:-1])

@@ -15,7 +15,7 @@ from markov.core.transitions import Transitions
 from markov.errors import InvalidChainError, TooLargeError, warn
 from markov.io.common.assemble import Entries, assemble
 from markov.io.common.source import Source
-from markov.io.tabular.cells import label_text
+from markov.io.tabular.cells import label_text, require_counts
 from markov.io.tabular.detect_layout import candidate_layouts, is_heading, list_columns, trimmed
 from markov.io.tabular.grid import read_grid
 from markov.io.tabular.matrix import read_matrix
@@ -63,9 +63,7 @@ def read_table(source: Source, workbook: bool) -> DTMC | CTMC:
 
 
 def _as_counts(source: Source, entries: Entries) -> tuple[States, csr_array]:
-    if len(wrong := np.flatnonzero(entries.values < 0)):
-        line = None if entries.lines is None else int(entries.lines[wrong[0]])
-        raise source.error(f"a count is {entries.values[wrong[0]]:g}. Give 0 or more.", line)
+    require_counts(source, entries.values, entries.lines)
     shape = (len(entries.states),) * 2
     return entries.states, csr_array((entries.values, (entries.sources, entries.targets)), shape)
 

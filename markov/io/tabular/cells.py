@@ -14,7 +14,7 @@ from markov.errors import InvalidChainError
 from markov.io.common.numerals import parse_number
 from markov.io.common.source import DecimalMark, Source, excerpt
 from markov.runtime.held_warnings import held_warnings
-from markov.typing import Label
+from markov.typing import Array, Label
 
 ZERO_MARKS = ("", "-", "\N{EN DASH}", "\N{EM DASH}", "\N{MINUS SIGN}", "--")
 _NUMERAL = re.compile(r"[+-]?[0-9.,]*[0-9][0-9.,]*(?:[eE][+-]?[0-9]+)?(?:/[0-9]+)?%?")
@@ -129,6 +129,15 @@ class NumberReader:
         Trailing zeros are often dropped, so the most finely printed number speaks for all.
         """
         return self._finest if self._finest < math.inf else 0.0
+
+
+def require_counts(source: Source, values: Array, lines: Array | None) -> None:
+    """A count with decimals may be one in which a point marks the thousands."""
+    if len(wrong := np.flatnonzero((values < 0) | ((values % 1 != 0) & (source.decimal is None)))):
+        advice = "Give 0 or more." if values[wrong[0]] < 0 else "If that is so, name the decimal mark with decimal=."
+        raise source.error(
+            f"a count is {values[wrong[0]]:g}. {advice}", None if lines is None else int(lines[wrong[0]])
+        )
 
 
 def _has_literal(label: object) -> bool:

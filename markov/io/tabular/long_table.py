@@ -5,8 +5,10 @@ from collections import Counter
 from collections.abc import Sequence
 from functools import partial
 
+import numpy as np
+
 from markov.io.common.source import Source
-from markov.io.tabular.cells import NumberReader, Row, folded, is_total, looks_numeric
+from markov.io.tabular.cells import NumberReader, Row, folded, is_total, looks_numeric, require_counts
 from markov.io.tabular.dates import read_dates
 from markov.io.tabular.delimited import delimiter_of_headings
 from markov.io.tabular.grid import read_grid
@@ -128,6 +130,11 @@ class LongTable:
         cells = self._cells(name) if cells is None else cells
         reader = NumberReader(self._source, cells)
         return [reader.value(text, line, name) for line, text in cells]
+
+    def counts(self, name: str) -> list[Label]:
+        counts = self.numbers(name)
+        require_counts(self._source, np.array(counts, float), np.array([line for line, _ in self._cells(name)]))
+        return counts
 
     def covariate(self, name: str, missing: Sequence[str]) -> list[Label]:
         """Numbers if most cells hold one, so that a slip among them raises; and otherwise labels."""

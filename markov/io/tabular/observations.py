@@ -64,14 +64,17 @@ def _begin_with_ids(source: Source, rows: list[Row]) -> bool:
     return False
 
 
-def read_plain_sequences(source: Source, header: bool | None, ids: bool | None) -> list[list[Cell]]:
-    """Each line is a sequence, or the only column is. A header and a first column of ids are detected if None."""
+def read_plain_sequences(source: Source, header: bool | None, ids: bool | None) -> tuple[list[str], list[list[Cell]]]:
+    """Any headings, and each line as a sequence, or the only column. A header and ids are detected if None."""
     rows = split_at_arrows(read_grid(source, source.suffix == ".xlsx", delimiter_of_sequences))
+    headings = rows[0].cells if header else []
     if header:
         rows = rows[1:]
     elif header is None:
         _require_no_header(source, rows)
     first = int(_begin_with_ids(source, rows) if ids is None else ids)
     if any(len(row.cells) > first + 1 for row in rows):
-        return [[(row.line, cell) for cell in row.cells[first:]] for row in rows]
-    return [column_cells(rows, first, only_column=not first)]
+        return [name for name in headings[first:] if name], [
+            [(row.line, cell) for cell in row.cells[first:]] for row in rows
+        ]
+    return [], [column_cells(rows, first, only_column=not first)]

@@ -2,6 +2,7 @@ import pickle
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -47,7 +48,11 @@ def test_many_times_of_two_scales():
 
 
 def test_one_phase_with_censoring_is_exposure_over_events():
-    fitted = PhaseType.fit_data([1, 2, 3, 4], 1, censored=[False, True, False, True], weights=[1, 1, 2, 1])
+    times, weights = pd.Series([1, 2, 3, 4]), pd.Series([1, 1, 2, 1])[::-1]
+    with pytest.warns(UserWarning, match="40% of the fit's mean lies beyond the longest time, 4"):
+        fitted = PhaseType.fit_data(times, 1, censored=[False, True, False, True], weights=weights)
+    with pytest.warns(UserWarning, match="extrapolated"):
+        assert PhaseType.fit_data([1, 2, 3, 9], 3, censored=[0, 0, 0, 1], rng=1).mean() < 20
     assert fitted.mean() == pytest.approx(13 / 3)
     observed, curve = fitted.plot().lines
     assert observed.get_ydata() == pytest.approx([1, 0.8, 0.8, 0.8 / 3, 0.8 / 3])

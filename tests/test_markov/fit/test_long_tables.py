@@ -133,6 +133,35 @@ def test_wide_tables():
     }
 
 
+@pytest.mark.parametrize(
+    "names", ["Q3,Q4,Q1,Q2", "Nov,Dec,Jan,Feb", "Q3 2023,Q4 2023,Q1 2024,Q2 2024", "start,early,late,end"]
+)
+def test_headings_keep_their_order_in_time(names):
+    wide = pd.DataFrame([list("aabb")], columns=names.split(","))
+    assert seen(fit_dtmc(wide)) == {("a", "a"): 1, ("a", "b"): 1, ("b", "b"): 1}
+
+
+def test_headings_that_a_pivot_has_sorted():
+    def pivoted(names):
+        return pd.DataFrame({"who": 1, "when": names, "plan": list("aabb")}).pivot(index="who", columns="when").plan
+
+    assert seen(fit_dtmc(pivoted(["Jan", "Feb", "Mar", "Apr"]))) == {("a", "a"): 1, ("a", "b"): 1, ("b", "b"): 1}
+    with pytest.warns(UserWarning, match="taken in the order .*'autumn'"):
+        fit_dtmc(pivoted(["spring", "summer", "autumn", "winter"]))
+
+
+def test_time_zones():
+    hours = {"when": pd.date_range("2024-10-26 23:00", periods=6, freq="h", tz="Europe/London"), "plan": list("aababa")}
+    assert fit_dtmc(pd.DataFrame(hours), state="plan", time="when", step="60min").observations == 5
+    times = pd.Series(pd.date_range("2024-01-01 09:00", periods=3, freq="h", tz="Asia/Tokyo"))
+    for when in times, times.astype(str):
+        log = pd.DataFrame({"who": 1, "when": when, "plan": list("aba"), "last": "2024-01-01 17:00"})
+        for end in "2024-01-01 17:00", "2024-01-01T08:00Z":
+            assert fit_ctmc(log, **LONG, unit="h", end=end).exposure["a"] == 7
+        with pytest.raises(InvalidArgumentError, match="time zone"):
+            fit_ctmc(log, **LONG, unit="h", end="last")
+
+
 def test_counts_in_every_form():
     pairs = pd.DataFrame([("a", "a"), ("a", "b"), ("a", "b"), ("b", "end"), ("b", "a")], columns=["old", "new"])
     expected = dict(pairs.value_counts())
@@ -169,6 +198,7 @@ def test_counts_in_every_form():
         (lambda: fit_dtmc(table(["1/2/24"] * 5), **LONG), "pandas.to_datetime"),
         (lambda: fit_dtmc(table(), **LONG, step="M"), "plain numbers"),
         (lambda: fit_dtmc(table([0, 1, 50, 95, 170]), **LONG | {"by": None}, duplicates="last", step="x"), "step is"),
+        (lambda: fit_dtmc(markov.gallery.umbrella(0.5).to_pandas("list")), "lists a chain"),
         (lambda: fit_dtmc(), "nothing to fit"),
         (lambda: fit_ctmc(table()), "name its columns"),
         (lambda: fit_ctmc(table(), **LONG, end=3), "who = Bo, when = 4 comes after"),
@@ -215,6 +245,7 @@ def test_the_command_reads_each_layout(tmp_path):
     for moves in (
         run(months, f"{long} --step M"),
         run(table(), f"{long} --kind dtmc --step 1"),
+        run(table().pivot(index="who", columns="when", values="plan"), "--header --ids", index=True),
         run(pairs, "--from old --to new --count n"),
         run(pd.crosstab(pairs.old, pairs.new, margins=True), "--counts", index=True),
     ):
