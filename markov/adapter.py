@@ -9,11 +9,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from markov.analysis.transient import evolve
-from markov.chains.finite import CTMC
+from markov.chains.finite import CTMC, DTMC
 from markov.chains.infinite import InfiniteCTMC
 from markov.chains.qbd import QuasiBirthDeath
 from markov.chains.truncation import Truncation, grow
 from markov.errors import ConvergenceError, require_tolerance, warn
+from markov.explain.balance import summed, write_cuts, write_geometric, write_normalised
+from markov.explain.diagrams import DrawOptions, Look, Positions, drawn, graph_of_rule, look_of
+from markov.explain.figures import Figures, as_written
+from markov.explain.infinite import FirstStates
+from markov.explain.neighbourhood import rule_of
+from markov.explain.page import titled
 from markov.expressions.expression import Expression
 from markov.expressions.states import ExpressionStates
 from markov.inputs.arguments import (
@@ -33,12 +39,16 @@ from markov.inputs.arguments import (
     as_tolerance,
 )
 from markov.inputs.call_order import time_comes_first
+from markov.inputs.exact_arithmetic import is_symbolic, is_sympy
 from markov.pickles import keep_loading, pickle_by_name
+from markov.render.diagram.graph import Edge, Graph
+from markov.render.diagram.graph import Station as StationSign
 from markov.render.markup import Explanation, Plain, counted, written
 from markov.render.plots import axes
 from markov.render.tables import Tabular, TextTable, number
+from markov.render.times import plot_time
 from markov.report import Report, combined, with_reason
-from markov.results import Distribution, Trajectory
+from markov.results import Distribution, Trajectory, tidy
 from markov.runtime.csr import placements
 from markov.runtime.docstrings import documented, documented_with
 from markov.runtime.memory import require_room
@@ -48,9 +58,11 @@ from markov.runtime.precision import EPS
 from markov.runtime.progress import Progress
 from markov.solvers.transient.problem import Rows
 from markov.states import CountStates, PackedStates, ProductStates, States
-from markov.typing import Array, TransientMethod
+from markov.typing import Array, Label, Rule, TransientMethod
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
     from markov.model.model import Model
 
 __all__ = [  # noqa: RUF022 (grouped by purpose)
@@ -67,6 +79,12 @@ __all__ = [  # noqa: RUF022 (grouped by purpose)
     "count_distribution", "count_trajectory", "joint_distribution", "placements", "product_distribution",
     # Showing them.
     "Explanation", "Plain", "Tabular", "TextTable", "axes", "counted", "number", "written",
+    # Worked solutions, in any arithmetic.
+    "Figures", "FirstStates", "as_written", "is_symbolic", "is_sympy", "summed", "tidy", "write_cuts",
+    "write_geometric", "write_normalised",
+    # Pictures and pages.
+    "DrawOptions", "Edge", "Graph", "Look", "Positions", "StationSign", "drawn", "drawn_rule", "page_of_rule",
+    "plot_time", "rule_of_chain", "titled",
     # The machine.
     "Progress", "loop", "optional", "require_room",
     # Docstrings and pickles.
@@ -114,6 +132,22 @@ def carried(
             raise
         return carried(chain, start, times, tol, "auto", averaged)
     return rows.full(data.size), report
+
+
+def rule_of_chain(chain: CTMC | DTMC) -> Rule:
+    return rule_of(chain._data)
+
+
+def drawn_rule(
+    rule: Rule, start: Label, discrete: bool, ax: "Axes | None", most: int | None, options: DrawOptions, words: str
+) -> "Axes":
+    """The diagram of a rule's first states, over some words that say what they are."""
+    graph = graph_of_rule(rule, start, discrete, most, look_of(options))
+    graph.notes.insert(0, words)
+    return drawn(graph, ax)
+
+
+page_of_rule = InfiniteCTMC._page
 
 
 def values_in(states: States, value: Expression | float) -> Array:

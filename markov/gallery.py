@@ -42,21 +42,24 @@ def _require_room_for(size: int, words_per_state: int, advice: str = "Choose a s
     require_room(words_per_state * size, f"a chain of {in_figures(size)} states", advice)
 
 
-def umbrella(p: _Probability) -> DTMC:
-    r"""The number of umbrellas at hand, for a commuter who owns two.
+def umbrella(p: _Probability, umbrellas: int = 2) -> DTMC:
+    r"""The number of umbrellas at hand, for a commuter who owns several.
 
     At each step the commuter walks between home and work, and carries an umbrella only if it rains and one is at
-    hand. For :math:`0 < p < 1` the stationary distribution is :math:`\pi = (1 - p, 1, 1) / (3 - p)`.
+    hand. For :math:`0 < p < 1` and :math:`r` umbrellas, the stationary distribution is
+    :math:`\pi = (1 - p, 1, \ldots, 1) / (r + 1 - p)`.
 
     Parameters
     ----------
     p : float, fractions.Fraction or sympy.Expr
         The probability of rain on each walk. A fraction or an expression gives an exact chain.
+    umbrellas : int, optional
+        How many the commuter owns, at least 1.
 
     Returns
     -------
     DTMC
-        The chain on the states 0, 1 and 2.
+        The chain on the states 0 to `umbrellas`.
 
     Examples
     --------
@@ -66,7 +69,10 @@ def umbrella(p: _Probability) -> DTMC:
     Fraction(1, 5)
     """
     _require_probability(p)
-    return DTMC([[0, 0, 1], [0, 1 - p, p], [1 - p, p, 0]])
+    owned = as_count(umbrellas, "umbrellas", 1)
+    _require_room_for(owned + 1, _WORDS_PER_LISTED_STATE)
+    walks = [walk for k in range(1, owned + 1) for walk in ((k, owned - k, 1 - p), (k, owned - k + 1, p))]
+    return DTMC.from_transitions([(0, owned, 1), *walks], range(owned + 1))
 
 
 def gamblers_ruin(goal: int, p: _Probability = 0.5) -> DTMC:

@@ -27,7 +27,7 @@ from queues.single.counted import CustomerTimes, solve
 from queues.single.phase_type.state_space import State
 from queues.single.queue import Queue
 from queues.single.steady_state import steady_state
-from queues.spec import QueueSpec
+from queues.spec import ExactRates, QueueSpec
 from queues.typing import TimeDistribution
 
 
@@ -101,6 +101,7 @@ pickle_by_name(
     NetworkSpace=NetworkSpace, NetworkSpec=NetworkSpec, OpenNetwork=OpenNetwork, Phases=Phases, Queue=Queue,
     QueueSpec=QueueSpec, Schedule=Schedule, Station=Station, ContinuousTime=ContinuousTime,
     DiscreteTime=DiscreteTime, Empirical=Empirical, MarkovArrivals=MarkovArrivals, ValueTable=ValueTable,
+    ExactRates=ExactRates,
 )  # fmt: skip
 
 keep_loading(

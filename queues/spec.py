@@ -165,6 +165,18 @@ def _as_patience(patience: object) -> RandomTime | None:
     return None if is_exponential(time) and time.mean() == inf else time
 
 
+@dataclass(frozen=True)
+class ExactRates:
+    """The rates of arrival and of service as fractions or as expressions, which are declared floats."""
+
+    arrival: float
+    service: float
+
+    @property
+    def symbols(self) -> list[object]:
+        return sorted({s for rate in (self.arrival, self.service) for s in getattr(rate, "free_symbols", ())}, key=str)
+
+
 @dataclass(frozen=True, init=False, repr=False, eq=False)
 class QueueSpec:
     """The arguments of `Queue`, in their checked forms. A limit is an int, or `math.inf` where there is none.
@@ -192,6 +204,8 @@ class QueueSpec:
     breakdown: tuple[RandomTime, RandomTime] | None = None
     setup: RandomTime | None = None
     vacation: RandomTime | None = None
+    # No field, so that a changed copy is in floats. With symbols, the rates of the times above are only stand-ins.
+    exact = cast("ExactRates | None", None)
 
     def __init__(
         self,

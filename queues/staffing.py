@@ -152,7 +152,8 @@ def staff(
 
     def queue_with(servers: int) -> Queue:
         notation = f"{letters}/{servers}/{servers}" if is_loss_system else f"{letters}/{servers}"
-        return kendall(notation, arrival_rate=arrival_rate, service_rate=service_rate, **options)
+        # A search needs no exact answers.
+        return kendall(notation, arrival_rate=arrival_rate, service_rate=service_rate, **options).to_float()
 
     def attempt(servers: int) -> Staffing | None:
         try:

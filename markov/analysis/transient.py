@@ -8,11 +8,13 @@ from typing import cast
 import numpy as np
 
 from markov.analysis.classification import has_limit
+from markov.analysis.closed_form import closed_form
 from markov.analysis.scalars import mean_report
 from markov.analysis.stationary import long_run_vector
 from markov.core.chain_data import ChainData
 from markov.errors import InvalidArgumentError, TooLargeError, require_tolerance
 from markov.inputs.arguments import as_choice, as_reward, as_time, as_times
+from markov.inputs.exact_arithmetic import is_symbolic
 from markov.report import Report
 from markov.results import Distribution, Scalar, Trajectory
 from markov.runtime.memory import require_room
@@ -118,6 +120,10 @@ def at_times(
 def transient(
     data: ChainData, start: Start, at: Time | Times, method: TransientMethod, tol: float
 ) -> Distribution | Trajectory:
+    if is_symbolic(at):
+        formulas, report = closed_form(data, data.present(data.start(start))[None], at)
+        return Distribution(data.states, formulas[0], report)
+
     def solve(times: Array) -> tuple[States, Rows, Report]:
         if data.exact is None or not data.discrete:
             return data.states, *evolve(data, data.floating.start(start), times, tol, method)
@@ -143,6 +149,9 @@ def transient_reward(
 
 
 def transition_probabilities(data: ChainData, at: Time, tol: float) -> Array:
+    if is_symbolic(at):
+        require_room(data.size**2, f"a dense matrix of {data.size:,} states", "Give a numeric time.")
+        return closed_form(data, np.eye(data.size, dtype=int), at)[0]
     return transition_matrix(data, at, tol)[0]
 
 

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -17,7 +18,9 @@ from markov.analysis.stationary import stationary_distributions, stationary_vect
 from markov.chains.qbd_repetition import require_repetition
 from markov.core.chain_data import ChainData
 from markov.core.transitions import Transitions
-from markov.errors import InvalidChainError, UnstableError, require_tolerance
+from markov.errors import InvalidChainError, TooLargeError, UnstableError, require_tolerance
+from markov.explain.diagrams import USUAL_STATES, DrawOptions, drawn, look_of
+from markov.explain.neighbourhood import partial_graph, rule_of
 from markov.inputs.arguments import as_count, as_fraction, as_tolerance
 from markov.inputs.explore import explore
 from markov.report import Report
@@ -28,6 +31,9 @@ from markov.runtime.precision import EPS
 from markov.solvers.stationary.logarithmic_reduction import geometric_rows, levels_until, logarithmic_reduction
 from markov.states import CountStates, ListedStates, RangeStates, States
 from markov.typing import Array, Label, Rule
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _MOST_STATES = 3_000_000  # As for any rule run in plain Python: about a minute of exploring.
 
@@ -295,6 +301,23 @@ class QuasiBirthDeath:
         answer = MatrixGeometric(boundary, self._levels[below], self._base, self._phases, pi[places[top]], ratio)
         require_tolerance(answer.report, tol, "The drift is so slight that rounding matters. Ask for a larger tol.")
         return answer
+
+    def draw(self, ax: Axes | None = None, **options: Unpack[DrawOptions]) -> Axes:
+        """Draw the levels until two that repeat, and an ellipsis for the rest.
+
+        Parameters
+        ----------
+        $ax
+        $draw_options
+
+        Returns
+        -------
+        $axes
+        """
+        shown = self._data.states.take(np.flatnonzero(self._levels <= self._base + 2))
+        if len(shown) > 2 * USUAL_STATES:
+            raise TooLargeError(f"the first levels have {len(shown):,} states. Use InfiniteCTMC(rule, start).draw().")
+        return drawn(look_of(options).applied(partial_graph(rule_of(self._data), shown, False)), ax)
 
     def __repr__(self) -> str:
         return f"QuasiBirthDeath with {len(self._phases):,} phases from level {self._base:,}"

@@ -2,18 +2,18 @@
 
 import click
 
-from markov.cli import check, convert, explain, fit, solve
+from markov.cli import check, convert, explain, fit, show, solve
 from markov.cli.common import Program, version
 
 
 @click.group(
     cls=Program,
-    commands=[solve.command, check.command, explain.command, fit.command, convert.command],
+    commands=[solve.command, check.command, explain.command, show.command, fit.command, convert.command],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @version
 def main() -> None:
-    """Solve, check, explain, fit and convert Markov chains.
+    """Solve, check, explain, show, fit and convert Markov chains.
 
     \b
     markov solve weather.csv

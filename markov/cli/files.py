@@ -7,11 +7,14 @@ from typing import TYPE_CHECKING, TypeVar, get_args
 
 import click
 
+from markov.chains.base import Chain
 from markov.errors import InvalidArgumentError
 from markov.io.common.source import DecimalMark, Kind, Layout, MissingRows
 from markov.io.common.writing import save
 from markov.io.dispatch import FORMATS
+from markov.io.tabular.cells import read_label
 from markov.runtime.optional_imports import optional
+from markov.typing import Label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -59,6 +62,11 @@ def read_options(command: _Command) -> _Command:
         ),
         text_options,
     )
+
+
+def start_label(chain: Chain, text: str) -> Label:
+    """The text itself if the chain has such a state or named set, and otherwise the number or tuple that it spells."""
+    return text if text in chain.states or text in chain.states.groups else read_label(text)
 
 
 def save_picture(path: Path, draw: Callable[[], "Axes"]) -> None:

@@ -9,12 +9,11 @@ import numpy as np
 
 from markov.chains.base import Chain
 from markov.cli.common import Numbers, as_json, print_json, print_table
-from markov.cli.files import FILE, read_options, save_picture
+from markov.cli.files import FILE, read_options, save_picture, start_label
 from markov.inputs.arguments import as_times
 from markov.io.common.model_checkers import reward_names
 from markov.io.common.source import Kind
 from markov.io.dispatch import ReadOptions, read
-from markov.io.tabular.cells import read_label
 from markov.render.markup import counted
 from markov.results import Distribution
 from markov.states import preview
@@ -33,11 +32,6 @@ class _Class(TypedDict):
     states: list[Label]
     closed: bool
     period: NotRequired[int]
-
-
-def _start_label(chain: Chain, text: str) -> Label:
-    """The text itself if the chain has such a state or named set, and otherwise the number or tuple that it spells."""
-    return text if text in chain.states or text in chain.states.groups else read_label(text)
 
 
 def _classes(chain: Chain) -> list[_Class]:
@@ -152,7 +146,7 @@ def command(
     markov solve cluster.tra --json
     """
     chain = read(file, kind, **options)
-    initial = chain.start if start is None else _start_label(chain, start)
+    initial = chain.start if start is None else start_label(chain, start)
     classes = _classes(chain)
     if at is not None:
         if initial is None:

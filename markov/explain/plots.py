@@ -1,4 +1,4 @@
-"""What goes into each picture of a chain."""
+"""What goes into each plot of a chain."""
 
 from typing import TYPE_CHECKING
 
@@ -8,11 +8,9 @@ from markov.analysis.mixing import distance_to_stationarity, mixing_time
 from markov.analysis.spectrum import eigenvalues
 from markov.core.chain_data import ChainData
 from markov.core.transitions import Transitions
-from markov.errors import TooLargeError
-from markov.inputs.arguments import as_count, as_times
+from markov.inputs.arguments import as_times
 from markov.render import plots
-from markov.render.diagram.graph import ClassKind, Edge, Graph, Group
-from markov.render.markup import counted
+from markov.render.order import numeric_order
 from markov.typing import Start, Time, Times
 
 if TYPE_CHECKING:
@@ -20,6 +18,7 @@ if TYPE_CHECKING:
 
 # About the side of the heat map in a figure of the default size, so that no block is lost in resampling.
 _PIXELS = 400
+_MOST_SORTED = 100_000
 # About a pixel, so no picture could show an error of less.
 _EIGENVALUE_TOL = 1e-3
 # By default a convergence plot spans three decades, which is enough to show the slope.
@@ -30,62 +29,18 @@ _DISTANCE_TOL = 1e-10  # The default of `distance_to_stationarity`.
 _SMALLEST_DISTANCE = 1e-12
 
 
-def _group(data: ChainData, number: int, nodes: list[int]) -> Group:
-    """The communicating class with this number, to be shaded around these nodes."""
-    structure = data.structure
-    if not structure.closed[number]:
-        return Group(nodes, ClassKind.TRANSIENT)
-    if structure.sizes[number] == 1:
-        return Group(nodes, ClassKind.ABSORBING)
-    return Group(nodes, ClassKind.RECURRENT, int(structure.periods[number]) if data.discrete else 1)
-
-
-def state_graph(data: ChainData) -> Graph:
-    """A node for each state, and an arrow for each transition."""
-    transitions, structure = Transitions.of(data), data.structure
-    weights = data.present(transitions.weights).tolist()
-    texts = [f"{weight:.3g}" if isinstance(weight, float) else str(weight) for weight in weights]
-    edges = list(map(Edge, transitions.sources.tolist(), transitions.targets.tolist(), texts))
-    groups = [_group(data, number, structure.members(number).tolist()) for number in range(structure.count)]
-    if len(groups) == 1 and groups[0].kind is ClassKind.RECURRENT and groups[0].period == 1:
-        groups = []  # An ergodic chain has nothing to point out.
-    return Graph(list(data.states), edges, groups)
-
-
-def _class_graph(data: ChainData) -> Graph:
-    """The condensation: a node for each communicating class, named after its first state."""
-    structure = data.structure
-    labels = [
-        f"{first}\n+ {counted(size - 1, 'state')}" if size > 1 else first
-        for first, size in zip(data.states.take(structure.first), structure.sizes.tolist(), strict=True)
-    ]
-    sources, targets = structure.between_classes().nonzero()
-    edges = [Edge(int(source), int(target), "") for source, target in zip(sources, targets, strict=True)]
-    return Graph(labels, edges, [_group(data, number, [number]) for number in range(structure.count)])
-
-
-def graph_to_draw(data: ChainData, max_states: int) -> Graph:
-    """The states, or if there are too many, the classes."""
-    most = as_count(max_states, "max_states", 1)
-    if data.size <= most:
-        return state_graph(data)
-    if data.structure.count > most:
-        raise TooLargeError(
-            f"{data.size:,} states in {data.structure.count:,} classes are too many to draw. "
-            "Raise max_states, or use plot_matrix() or to_dot()."
-        )
-    return _class_graph(data)
-
-
 def plot_matrix(data: ChainData, ax: "Axes | None") -> "Axes":
     """A heat map in which each pixel has the largest weight in its block of the matrix."""
     transitions = Transitions.of(data.floating)
     pixels = min(data.size, _PIXELS)
-    rows = transitions.sources.astype(np.int64) * pixels // data.size
-    columns = transitions.targets.astype(np.int64) * pixels // data.size
+    # Sorting calls Python for each label, so a large chain's labels are sorted only if they are whole numbers.
+    is_sorted = data.size <= _MOST_SORTED or data.states.integers_out_of_order
+    order = numeric_order(data.states) if is_sorted else np.arange(data.size)
+    places = np.argsort(order) * pixels // data.size
+    rows, columns = places[transitions.sources], places[transitions.targets]
     image = np.zeros((pixels, pixels))
     np.maximum.at(image, (rows, columns), transitions.weights)
-    return plots.plot_matrix(image, data.states, "probability" if data.discrete else "rate", ax)
+    return plots.plot_matrix(image, data.states, order, "probability" if data.discrete else "rate", ax)
 
 
 def plot_eigenvalues(data: ChainData, k: int | None, ax: "Axes | None") -> "Axes":

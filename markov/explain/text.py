@@ -5,32 +5,24 @@ leaves it. The *period* of a class is the greatest common divisor of the lengths
 repeat a state. A finite chain is *ergodic* when it is irreducible and aperiodic.
 """
 
-from functools import cached_property
 from math import gcd
 
 import numpy as np
 from scipy.sparse.csgraph import breadth_first_order, dijkstra
 
-from markov.analysis.stationary import stationary_distributions
 from markov.core.chain_data import ChainData
-from markov.core.transitions import Transitions
-from markov.errors import MarkovError
+from markov.explain.summary import Summary
+from markov.explain.worked import WorkedSolution
 from markov.render.markup import Explanation, Plain, counted, written
-from markov.results import Distribution
 from markov.runtime.csr import submatrix
 from markov.typing import Array
 
-# Rough choices of how much a reader will take in. They keep an explanation to about a page, whatever the chain.
+# Rough choices of how much a reader will take in. They keep an explanation to a page or two, whatever the chain.
 _MOST_EQUATIONS = 12
 _MOST_CLASSES = 8
 _MOST_CYCLIC_CLASSES = 6
 _MOST_LABELS = 8
-_MOST_PROBABLE = 5
 _LONGEST_PATH = 14
-
-# A rough choice too: beyond this many states, a solve could make the reader wait for an aside.
-_MOST_SOLVED = 50_000
-_TOL = 1e-10  # The default of `stationary`, so that the two agree.
 
 
 def _to_root(state: int, parents: Array) -> list[int]:
@@ -41,33 +33,6 @@ def _to_root(state: int, parents: Array) -> list[int]:
     return path
 
 
-class _Flows:
-    """The terms of the balance and the forward equations, written on one page."""
-
-    def __init__(self, data: ChainData, page: Plain) -> None:
-        self._page = page
-        self._transitions = Transitions.of(data)
-        self._weights = data.present(self._transitions.weights).tolist()
-        self._exit_rates = data.present(self._transitions.totals(data)).tolist()
-
-    def into(self, state: int, unknowns: list[str]) -> str | None:
-        """The probability flow into a state, or None if it has none."""
-        entering = np.flatnonzero(self._transitions.targets == state)
-        terms = [self._page.product(self._weights[k], unknowns[self._transitions.sources[k]]) for k in entering]
-        return " + ".join(terms) if terms else None
-
-    def out_of(self, state: int, unknowns: list[str]) -> str | None:
-        """The probability flow out of a state, or None if it has none."""
-        rate = self._exit_rates[state]
-        return self._page.product(rate, unknowns[state]) if rate != 0 else None
-
-    def net(self, state: int, unknowns: list[str]) -> str:
-        inflow, outflow = self.into(state, unknowns), self.out_of(state, unknowns)
-        if outflow is None:
-            return inflow or "0"
-        return f"-{outflow}" if inflow is None else f"{inflow} - {outflow}"
-
-
 class _Explainer:
     """Writes on any page that it is called with, and solves the chain only once."""
 
@@ -75,6 +40,7 @@ class _Explainer:
         self._data = data
         self._structure = data.structure
         self._closed = np.flatnonzero(self._structure.closed)
+        self._solution = WorkedSolution(data) if data.size <= _MOST_EQUATIONS else Summary(data)
 
     def __call__(self, page: Plain) -> None:
         data = self._data
@@ -87,10 +53,7 @@ class _Explainer:
         if data.discrete:
             self._periods(page)
         self._limit(page)
-        if data.size <= _MOST_EQUATIONS:
-            self._equations(page)
-        elif data.size <= _MOST_SOLVED and len(self._closed) == 1 and data.exact is None:
-            self._most_probable(page)
+        self._solution(page)
 
     def _set(self, page: Plain, positions: Array) -> str:
         return page.labels(self._data.states.take(positions[:_MOST_LABELS]), len(positions))
@@ -204,57 +167,6 @@ class _Explainer:
             limit = f"From any start, the distribution converges to {'it' if unique else 'a mixture of them'}."
         page.heading("Limiting behaviour")
         page.say(f"{verdict} {which} {limit}")
-
-    @cached_property
-    def _solutions(self) -> list[Distribution] | MarkovError:
-        """The stationary distribution of each closed class, or why there is no answer."""
-        try:
-            return stationary_distributions(self._data, "auto", _TOL)
-        except MarkovError as error:
-            return error
-
-    def _equations(self, page: Plain) -> None:
-        data = self._data
-        states = range(data.size)
-        flows = _Flows(data, page)
-        page.heading("Balance equations")
-        names = page.names(list(data.states))
-        pi = [page.unknown("pi", name) for name in names]
-        if data.discrete:
-            page.say("One step leaves each stationary probability as it was:")
-            left_sides = pi
-        else:
-            page.say("The probability flow out of each state equals the flow in:")
-            left_sides = [flows.out_of(i, pi) or "0" for i in states]
-        page.equations([*((left_sides[i], flows.into(i, pi) or "0") for i in states), ("1", " + ".join(pi))])
-        self._solved(page, pi)
-        if not data.discrete:
-            p = [page.unknown("p", name) for name in names]
-            page.heading("Kolmogorov forward equations")
-            page.say("At any time, each probability changes at the rate of the flow in less the flow out:")
-            page.equations([(page.derivative(p[i]), flows.net(i, p)) for i in states])
-
-    def _solved(self, page: Plain, pi: list[str]) -> None:
-        if isinstance(self._solutions, MarkovError):
-            page.say(f"They could not be solved: {page.label(str(self._solutions))}")
-            return
-        for number, distribution in zip(self._closed.tolist(), self._solutions, strict=True):
-            if len(self._closed) == 1:
-                shown = np.arange(self._data.size)
-                page.say("Their solution is")
-            else:
-                shown = self._structure.members(number)
-                page.say(f"The solution that is 0 outside {self._set(page, shown)} has")
-            probabilities = list(distribution)
-            page.equations([(pi[i], page.value(probabilities[i])) for i in shown])
-
-    def _most_probable(self, page: Plain) -> None:
-        if isinstance(self._solutions, MarkovError):
-            return
-        pi = np.asarray(self._solutions[0])
-        top = np.argsort(-pi, kind="stable")[:_MOST_PROBABLE]
-        named = [f"{page.label(self._data.states[i])} with {page.inline(float(pi[i]))}" for i in top]
-        page.say(f"The states with the largest stationary probabilities are {', '.join(named)}.")
 
 
 def explain(data: ChainData) -> Explanation:

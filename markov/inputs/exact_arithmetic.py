@@ -51,17 +51,27 @@ def is_zero(value: object) -> bool:
 
 
 def factored(expression: "Expr") -> "Expr":
-    """Factored, with positive constants: (1 - p)/(3 - p), where SymPy would write (p - 1)/(p - 3)."""
+    """Factored, with signs as a textbook has them: (1 - p)/(3 - p), and lam/(mu - lam).
+
+    A sum has a positive constant; or if it has none, a positive term in the last symbol, by name.
+    """
     import sympy
 
-    factors = []
+    factors, sign, turnable = [], 1, None
     for factor in sympy.Mul.make_args(expression.factor()):
         base, power = factor.as_base_exp()
-        if base.is_Add and power.is_Integer and base.as_coeff_Add()[0].is_negative:
-            factors += [(-1) ** abs(power), (-base) ** power]
-        else:
-            factors.append(factor)
-    return sympy.Mul(*factors)
+        if base.is_Add and power.is_Integer:
+            if not (leading := base.as_coeff_Add()[0]) and base.free_symbols and base.is_polynomial():
+                leading = sympy.Poly(base, *sorted(base.free_symbols, key=str, reverse=True)).LC()
+                is_mixed = any(term.could_extract_minus_sign() for term in base.args)
+                turnable = len(factors) if power % 2 and is_mixed else turnable
+            if leading.is_negative:
+                factor, sign = (-base) ** power, sign * (-1) ** abs(power)
+        factors.append(factor)
+    if turnable is not None and sympy.Mul(sign, *(each for each in factors if each.is_number)).is_negative:
+        base, power = factors[turnable].as_base_exp()
+        factors[turnable], sign = (-base) ** power, -sign
+    return sympy.Mul(sign, *factors)
 
 
 class Arithmetic:

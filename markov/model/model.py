@@ -8,12 +8,13 @@ from dataclasses import replace
 from math import inf
 from os import PathLike
 from types import MappingProxyType
-from typing import Self, overload
+from typing import TYPE_CHECKING, Self, Unpack, overload
 
 from markov.chains.finite import CTMC, DTMC
 from markov.chains.infinite import InfiniteCTMC
 from markov.chains.time_varying import TimeVaryingCTMC, TimeVaryingDTMC
-from markov.errors import InvalidArgumentError, InvalidChainError
+from markov.errors import InvalidArgumentError, InvalidChainError, UnknownStateError
+from markov.explain.diagrams import DrawOptions, drawn, graph_of_rule, look_of
 from markov.expressions.expression import (
     TIME,
     Condition,
@@ -38,6 +39,9 @@ from markov.model.time_varying import time_varying_chain
 from markov.runtime.docstrings import documented_with
 from markov.runtime.pickle_names import pickled_by_name
 from markov.typing import ByLabel, Count, Label, Seed, Time, Weight
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _MOST_FINITE_STATES = 2**31 - 2  # Positions have 32 bits. Memory is the real limit, and is checked on the way.
 _MOST_PROJECTED_STATES = 5_000_000  # A gigabyte or two, and where an unbounded model that runs away is stopped.
@@ -326,6 +330,40 @@ class Model:
             return InfiniteModelChain(dynamics, most)
         chain, self._space = finite_chain(dynamics, most, self._space)
         return chain
+
+    def draw(
+        self,
+        ax: Axes | None = None,
+        max_states: int | None = None,
+        *,
+        around: Label = None,
+        **options: Unpack[DrawOptions],
+    ) -> Axes:
+        """Draw the first states, and an ellipsis where the model goes on. No state space is built.
+
+        Parameters have their declared values, which may be symbols. For others, draw the `chain` that has them.
+
+        Parameters
+        ----------
+        $ax
+        $first_states
+        around : label, optional
+            The state to begin from, in place of the start.
+        $draw_options
+
+        Returns
+        -------
+        $axes
+        """
+        dynamics = self._dynamics({})
+        if around is not None and dynamics.codes(around) is None:
+            raise UnknownStateError(f"{around!r} is not a state. Give a value for each of {self._definition.names}.")
+        centre = dynamics.label(dynamics.initial[0].tolist()) if around is None else around
+        graph = graph_of_rule(dynamics.rule, centre, self._definition.discrete, max_states, look_of(options))
+        names = ", ".join(self._definition.names)
+        graph.notes.append(f"A state is ({names})." if "," in names else f"A state is {names}.")
+        graph.notes += ["The weights are those at time 0."] * dynamics.plan.program.uses_time
+        return drawn(graph, ax)
 
     @overload
     def simulate(

@@ -6,7 +6,8 @@ from collections.abc import Callable, Sequence
 from fractions import Fraction
 from typing import SupportsInt
 
-from markov.inputs.exact_arithmetic import is_sympy
+from markov.inputs.exact_arithmetic import is_symbolic, is_sympy
+from markov.render.formulas import formula, letter
 from markov.render.tables import html_text, number
 from markov.typing import Label
 
@@ -31,9 +32,9 @@ class Explanation(str):
 
 
 class Plain:
-    """A page of plain text. `heading`, `say`, `items` and `equations` add a block; the rest only format a phrase."""
+    """A page of plain text. `heading`, `say`, `items`, `matrix` and `equations` add a block; the rest a phrase."""
 
-    arrow = " -> "
+    arrow, about = " -> ", "≈"
 
     def __init__(self) -> None:
         self.blocks: list[str] = []
@@ -59,10 +60,35 @@ class Plain:
 
     def names(self, labels: Sequence[Label]) -> list[str]:
         """What equations call the states."""
-        return list(map(str, labels))
+        return [str(label)[1:-1] if isinstance(label, tuple) and len(label) > 1 else str(label) for label in labels]
 
     def unknown(self, letter: str, name: str) -> str:
-        return f"{letter}[{name}]"
+        return f"{'λ' if letter == 'lambda' else letter}[{name}]"
+
+    def word(self, text: str) -> str:
+        """A plain word within mathematics."""
+        return text
+
+    def symbol(self, name: str) -> str:
+        """A Greek letter by its name, or a letter with a subscript, as in "L_q"."""
+        return letter(name).replace("_", "")
+
+    def math(self, text: str) -> str:
+        """Mathematics within a sentence."""
+        return text
+
+    def bracket(self, text: str) -> str:
+        return f"({text})"
+
+    def times(self, *factors: str) -> str:
+        return " ".join(factors)
+
+    def over(self, above: str, below: str) -> str:
+        is_compound = "/" in above or re.search(r"^[^(]* [+-] ", above)
+        return f"{self.bracket(above) if is_compound else above}/{self.bracket(below) if ' ' in below else below}"
+
+    def power(self, base: str, exponent: str) -> str:
+        return f"{base}²" if exponent == "2" else f"{base}^{self.bracket(exponent) if len(exponent) > 2 else exponent}"
 
     def derivative(self, unknown: str) -> str:
         return f"d{unknown}/dt"
@@ -72,7 +98,11 @@ class Plain:
             return unknown
         text = self.value(factor)
         # A sum anywhere in the factor, as in p*(1 - p), would make the product hard to read without brackets.
-        return f"({text}) {unknown}" if re.search(r" [+-] ", text) else f"{text} {unknown}"
+        return (
+            f"({text}) {unknown}"
+            if re.search(r" [+-] ", text) or (is_symbolic(factor) and "/" in text)
+            else f"{text} {unknown}"
+        )
 
     def heading(self, text: str) -> None:
         self.blocks.append(f"{text}\n{'-' * len(text)}")
@@ -84,27 +114,52 @@ class Plain:
         bullets = [textwrap.fill(text, _WIDTH, initial_indent="* ", subsequent_indent="  ") for text in texts]
         self.blocks.append("\n".join(bullets))
 
-    def equations(self, sides: Sequence[tuple[str, str]]) -> None:
+    def matrix(self, names: Sequence[str], rows: Sequence[Sequence[str]], split: int = 0) -> None:
+        """A square of entries, with rules after the first `split` rows and columns."""
+        table = [["", *names], *([name, *row] for name, row in zip(names, rows, strict=True))]
+        widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+        cells = [list(map(str.rjust, row, widths)) for row in table]
+        lines = [
+            " | ".join(filter(None, map("  ".join, (row[:1], row[1 : split + 1], row[split + 1 :])))) for row in cells
+        ]
+        rule = re.sub(
+            r"[^|]",
+            "-",
+            " | ".join(
+                filter(
+                    None,
+                    (
+                        "  ".join("x" * w for w in part)
+                        for part in (widths[:1], widths[1 : split + 1], widths[split + 1 :])
+                    ),
+                )
+            ),
+        ).replace("|", "+")
+        for place in (split + 1, 1) if split else (1,):
+            lines.insert(place, rule)
+        self.blocks.append("\n".join(f"    {line}" for line in lines))
+
+    def equations(self, sides: Sequence[tuple[str, str]], endless: bool = False) -> None:
         first, *others = (len(left) for left, _ in sides)
         width = max([first, *(length for length in others if length <= _WIDEST_ALIGNED)])
-        self.blocks.append("\n".join(f"    {left:>{width}} = {right}" for left, right in sides))
+        self.blocks.append(
+            "\n".join(f"    {left:>{width}} = {right}" for left, right in sides) + f"\n    {'':>{width}} ..." * endless
+        )
 
 
 class Markdown(Plain):
     """The same page as Markdown, with LaTeX for its mathematics."""
 
-    arrow = " → "
+    arrow, about = " → ", r"\approx"
 
     def label(self, label: Label) -> str:
         return re.sub(r"[*_`\[\]|~\n]", lambda match: f"&#{ord(match[0])};", html_text(str(label)))
 
     def value(self, value: object) -> str:
         if is_sympy(value):
-            import sympy
-
-            return str(sympy.latex(value))
+            return formula(value).latex
         if isinstance(value, Fraction) and value.denominator > 1:
-            return rf"\frac{{{value.numerator}}}{{{value.denominator}}}"
+            return "-" * (value < 0) + self.over(str(abs(value.numerator)), str(value.denominator))
         return re.sub(r"e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", number(value))
 
     def inline(self, value: object) -> str:
@@ -118,7 +173,28 @@ class Markdown(Plain):
         return [f"s_{{{i}}}" for i in range(len(labels))]
 
     def unknown(self, letter: str, name: str) -> str:
-        return (r"\pi" if letter == "pi" else letter) + f"_{{{name}}}"
+        return f"{self.symbol(letter)}_{{{name}}}"
+
+    def word(self, text: str) -> str:
+        return rf"\text{{{text}}}"
+
+    def symbol(self, name: str) -> str:
+        return f"\\{name}" if letter(name) != name else name
+
+    def math(self, text: str) -> str:
+        return f"${text}$"
+
+    def bracket(self, text: str) -> str:
+        return rf"\left({text}\right)"
+
+    def times(self, *factors: str) -> str:
+        return r"\,".join(factors)
+
+    def over(self, above: str, below: str) -> str:
+        return rf"\frac{{{above}}}{{{below}}}"
+
+    def power(self, base: str, exponent: str) -> str:
+        return f"{base}^{{{exponent}}}"
 
     def derivative(self, unknown: str) -> str:
         return rf"\frac{{d{unknown}}}{{dt}}"
@@ -140,8 +216,17 @@ class Markdown(Plain):
     def items(self, texts: Sequence[str]) -> None:
         self.blocks.append("\n".join(f"- {text}" for text in texts))
 
-    def equations(self, sides: Sequence[tuple[str, str]]) -> None:
-        lines = " \\\\\n".join(f"{left} &= {right}" for left, right in sides)
+    def matrix(self, names: Sequence[str], rows: Sequence[Sequence[str]], split: int = 0) -> None:
+        columns = "|".join(filter(None, ["c", "c" * split, "c" * (len(names) - split)]))
+        lines = [
+            " & ".join(row) for row in [["", *names], *([name, *row] for name, row in zip(names, rows, strict=True))]
+        ]
+        body = " \\\\\n".join(r"\hline " * (place in (1, split + 1)) + line for place, line in enumerate(lines))
+        self.blocks.append(f"$$\n\\begin{{array}}{{{columns}}}\n{body}\n\\end{{array}}\n$$")
+
+    def equations(self, sides: Sequence[tuple[str, str]], endless: bool = False) -> None:
+        rows = [*(f"{left} &= {right}" for left, right in sides), *[r"&\;\;\vdots"] * endless]
+        lines = " \\\\\n".join(rows).replace("+ ...", r"+ \cdots")
         self.blocks.append(f"$$\n\\begin{{aligned}}\n{lines}\n\\end{{aligned}}\n$$")
 
 

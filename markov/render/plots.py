@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from markov.render.order import numeric_order
 from markov.runtime.optional_imports import optional
 from markov.typing import Array, Label
 
@@ -36,18 +37,19 @@ def plain(label: Label) -> str:
 
 
 def _places(axis: "Axis", states: Sequence[Label]) -> Array:
-    """Whole numbers stand at their values. Other labels stand in order, and name their ticks."""
+    """Whole numbers stand at their values. Other labels name their ticks, and if they are numbers, ascend."""
     ticker = optional("matplotlib.ticker", "plot")
     if all(isinstance(label, Integral) for label in states):
         axis.set_major_locator(ticker.MaxNLocator(integer=True, min_n_ticks=1))
         return np.array(list(states), float)
-    name_ticks(axis, states)
-    return np.arange(len(states))
+    order = numeric_order(states)
+    name_ticks(axis, states, order)
+    return np.argsort(order)
 
 
-def name_ticks(axis: "Axis", states: Sequence[Label]) -> None:
+def name_ticks(axis: "Axis", states: Sequence[Label], order: Array) -> None:
     ticks = range(0, len(states), 1 if len(states) <= _MOST_NAMED else ceil(len(states) / _SPARSE_TICKS))
-    names = [plain(states[tick]) for tick in ticks]
+    names = [plain(states[order[tick]]) for tick in ticks]
     crowded = axis is axis.axes.xaxis and len(names) * (1 + max(map(len, names))) > _MOST_CHARACTERS_ACROSS
     axis.set_ticks(list(ticks), names, rotation=90 if crowded else 0)
 
@@ -77,6 +79,9 @@ def plot_curves(times: Array, curves: Array, names: Sequence[Label], ylabel: str
     order = np.argsort(times)
     steps = times.dtype.kind == "i"
     marker = "o" if steps and len(times) <= _MOST_MARKERS else ""
+    if names:
+        by_name = numeric_order(names)
+        curves, names = curves[:, by_name], [names[place] for place in by_name]
     lines = ax.plot(times[order], curves[order], marker=marker, markersize=3)
     if names:
         # Without the space, some versions of matplotlib leave out a name that begins with an underscore.
@@ -96,15 +101,15 @@ def plot_path(times: Array, visited: Array, states: Sequence[Label], ax: "Axes |
     return ax
 
 
-def plot_matrix(image: Array, states: Sequence[Label], name: str, ax: "Axes | None") -> "Axes":
-    """A heat map in which zero is blank. `image` may be coarser than the states."""
+def plot_matrix(image: Array, states: Sequence[Label], order: Array, name: str, ax: "Axes | None") -> "Axes":
+    """A heat map in which zero is blank. `image` has the states in that `order`, and may be coarser."""
     ax = axes(ax, (5.6, 4.6))
     size = len(states)
     extent = (-0.5, size - 0.5, size - 0.5, -0.5)
     colours = optional("matplotlib", "plot").colormaps["viridis_r"]
     shown = ax.imshow(np.ma.masked_equal(image, 0), cmap=colours, vmin=0, extent=extent, interpolation="none")
-    name_ticks(ax.xaxis, states)
-    name_ticks(ax.yaxis, states)
+    name_ticks(ax.xaxis, states, order)
+    name_ticks(ax.yaxis, states, order)
     if size <= _MOST_ANNOTATED:
         for (row, column), value in np.ndenumerate(image):
             ink = "white" if value > 0.45 * image.max() else "black"  # The colours darken with the value.

@@ -4,13 +4,18 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from html import escape
 
+from markov.inputs.exact_arithmetic import is_sympy
+from markov.render.formulas import Formula, formula
+
 # What fits on a screen. Eight columns of six significant digits come to about 100 characters.
 MOST_ROWS = 12
 MOST_COLUMNS = 8
 
 
 def number(value: object) -> str:
-    """A float to six significant digits, an integer with thousands separators, and anything else as it prints."""
+    """A float to six significant digits, an integer with thousands separators, a formula, or as it prints."""
+    if is_sympy(value):
+        return formula(value)
     if isinstance(value, float):
         return f"{value:.6g}"
     return f"{value:,}" if type(value) is int else str(value)
@@ -40,7 +45,7 @@ class TextTable:
 
     def html(self) -> str:
         def line(cells: list[str], tag: str) -> str:
-            rest = "".join(f"<{tag}>{html_text(cell)}</{tag}>" for cell in cells[1:])
+            rest = "".join(f"<{tag}>{_html_cell(cell)}</{tag}>" for cell in cells[1:])
             return f"<tr><th>{html_text(cells[0])}</th>{rest}</tr>"
 
         head = f"<thead>{line(self.header, 'th')}</thead>" if self.header else ""
@@ -52,6 +57,11 @@ class TextTable:
 def html_text(text: str) -> str:
     """Text that stays text. A dollar in an element of its own cannot pair up to start a formula."""
     return escape(text).replace("$", "<span>$</span>").replace("\\", "<span>\\</span>")
+
+
+def _html_cell(cell: str) -> str:
+    """A notebook sets what stands between dollars as mathematics."""
+    return f"${escape(cell.latex)}$" if isinstance(cell, Formula) else html_text(cell)
 
 
 def grid(

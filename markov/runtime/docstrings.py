@@ -68,6 +68,31 @@ SHARED = {
         ax : matplotlib.axes.Axes, optional
             The axes to draw on. By default, those of a new figure.
         """,
+    "draw_options": """
+        **options
+            ``threshold``: leave out the transitions whose probability or rate is less. ``widths``: whether heavier
+            transitions are thicker; by default only in a dense chain, whose lightest are then faint and have no text.
+            ``positions``: a ``{state: (x, y)}`` dict, or a function of the state. ``color``: a `Distribution`, or any
+            number for each state, by which to fill them.
+        """,
+    "first_states": """
+        max_states : int, optional
+            How many states to show. By default about seven in a row, or a dozen in a grid.
+        """,
+    "page_options": """
+        horizon : float, optional
+            The end of the slider. By default, a time by which the distribution has settled.
+        title : str, optional
+            The heading.
+        path : str or path, optional
+            Also save the page there, as a file that any browser opens.
+        rng : int or numpy.random.Generator, optional
+            For the sample paths. By default a fixed seed, so that the page is the same each time.
+        """,
+    "page": """
+        str
+            One HTML document that needs no server and no network. A notebook shows it as the page.
+        """,
     "axes": """
         matplotlib.axes.Axes
             The axes that were drawn on.

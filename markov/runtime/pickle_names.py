@@ -9,7 +9,7 @@ from typing import TypeVar
 _Class = TypeVar("_Class", bound=type)
 
 # A module registers its classes when it is imported. These are not imported with their package.
-_LATE_MODULES = "markov.model.model", "markov.io.common.variables", "markov.fit.panel"
+_LATE_MODULES = "markov.model.model", "markov.io.common.variables", "markov.fit.panel", "markov.render.page"
 
 _CLASSES: dict[str, type] = {}
 

@@ -9,6 +9,7 @@ from markov import InvalidArgumentError
 from markov.adapter import as_array, as_rng
 from markov.typing import Array, Seed, Vector
 from queues.distributions.general import Atoms, DiscreteTime, GeneralTime
+from queues.distributions.plotting import Plotted
 from queues.typing import Real
 
 
@@ -60,7 +61,7 @@ class ValueTable(DiscreteTime):
         return f"Empirical of {len(self.values):,} values, with mean {self.mean():g}"
 
 
-class Empirical:
+class Empirical(Plotted):
     """The distribution of a time that takes the values observed, and no others.
 
     It has no phases, so it is a general time: exact in M/G/1, G/M/c and as the patience of M/M/c, and otherwise

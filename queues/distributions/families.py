@@ -15,6 +15,7 @@ from scipy.special import gammaincinv
 from markov import InvalidArgumentError, PhaseType
 from markov.adapter import as_count, as_list, as_nonnegative, as_positive, as_probability, as_rng, documented_with
 from markov.typing import Array, Seed, Time, Vector
+from queues.distributions.plotting import Plotted
 from queues.typing import Rate, Real
 
 # Probabilities that were typed to five or six decimals are rescaled, not refused. The engine allows a start the same.
@@ -224,7 +225,7 @@ class HyperExponential(PhaseType):
 
 @_documented
 @dataclass(frozen=True, init=False)
-class Deterministic:
+class Deterministic(Plotted):
     """A constant time: the D of Kendall's notation.
 
     Parameters

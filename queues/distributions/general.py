@@ -19,6 +19,7 @@ from numpy.typing import ArrayLike
 from markov import InvalidArgumentError, TooLargeError
 from markov.adapter import EPS, as_rng
 from markov.typing import Array, Seed
+from queues.distributions.plotting import Plotted
 from queues.distributions.survival import Survival
 from queues.errors import NoExactAnswerError
 from queues.typing import Real
@@ -53,7 +54,7 @@ def general_time(given: object) -> "GeneralTime":
     return DiscreteTime(given) if is_discrete else ContinuousTime(given)
 
 
-class GeneralTime(ABC):
+class GeneralTime(Plotted, ABC):
     """A distribution with the methods of a frozen one: that of `source`, plus `shift`, and never below 0."""
 
     def __init__(self, source: object, shift: float = 0.0) -> None:

@@ -7,13 +7,14 @@ for ever. A *mixed* one has classes of both kinds. A job may change class as it 
 from __future__ import annotations
 
 from functools import partial
-from typing import Literal, TypeAlias
+from typing import TYPE_CHECKING, Literal, TypeAlias
 
 from markov import CTMC, InfiniteCTMC, InvalidArgumentError
-from markov.adapter import as_choice, as_tolerance, documented_with, warn
+from markov.adapter import Positions, as_choice, as_tolerance, documented_with, warn
 from markov.typing import ByLabel, Seed, Time
 from queues.errors import NoExactAnswerError
 from queues.measures import Measures
+from queues.networks import diagram
 from queues.networks.approximations import decomposition, require_plain_stations, schweitzer
 from queues.networks.bcmp import why_no_product_form
 from queues.networks.bcmp_closed import ClosedProductForm, Curve, convolution_terms
@@ -28,6 +29,9 @@ from queues.networks.station import Station
 from queues.networks.switching import by_chains
 from queues.simulation.runs import Length, Run
 from queues.typing import Real
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 NetworkMethod: TypeAlias = Literal["auto", "product-form", "chain", "convolution", "mva"]
 # A dict of numbers, or of such dicts. A checker infers `object` for the values of one that mixes 1 with 0.5 in its
@@ -161,6 +165,23 @@ class Network:
         """
         require_plain_stations(spec := self._layout)
         return by_chains(spec, schweitzer) if spec.has_closed_class else decomposition(spec)
+
+    def draw(self, ax: Axes | None = None, positions: Positions | None = None) -> Axes:
+        """Draw the stations, with their servers and service, and the routes, with their probabilities.
+
+        For the states and transitions, draw the `chain`.
+
+        Parameters
+        ----------
+        $ax
+        positions : dict or callable, optional
+            The (x, y) of each station, by name. By default they stand in the order in which jobs reach them.
+
+        Returns
+        -------
+        $axes
+        """
+        return diagram.draw(self._layout.unmerged or self._layout, ax, positions)
 
     def _require_product_form(self) -> None:
         if reason := why_no_product_form(self._layout):

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from markov import InvalidArgumentError
 from markov.adapter import as_array, optional
 from markov.typing import Array, Label
+from queues.distributions.plotting import Plotted
 from queues.simulation import world
 from queues.typing import Real
 
@@ -75,7 +76,7 @@ class Records:
         return f"Records of {len(self):,} arrivals: {', '.join(item.name for item in fields(self))}"
 
 
-class ObservedTimes:
+class ObservedTimes(Plotted):
     """The empirical distribution of the waiting or response times in a `Run`.
 
     Parameters

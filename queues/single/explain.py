@@ -1,5 +1,6 @@
-"""How a queue becomes a chain, whether it is stable, and where the chain is truncated."""
+"""How a queue becomes a chain, whether it is stable, and where the chain is truncated. `lesson` solves it."""
 
+from collections.abc import Callable
 from functools import partial
 from math import inf
 
@@ -7,45 +8,80 @@ from markov import MarkovError, TooLargeError
 from markov.adapter import Explanation, Plain, counted, written
 from queues.errors import NoExactAnswerError
 from queues.measures import QueueReport
-from queues.single.counted import Solution, solve
+from queues.single.counted import Solution
 from queues.single.counted import measures as counted_measures
 from queues.single.embedded.chains import EmbeddedChain
+from queues.single.exact.product import Product
+from queues.single.lesson import lesson_of_measures, lesson_of_product, product_for
 from queues.single.phase_type.size import require_finite_chain
 from queues.single.phase_type.solution import MatrixGeometricSolution
+from queues.single.phase_type.state_space import PhaseSpace
 from queues.single.select import steady_space
 from queues.single.steady_state import solver_of
 from queues.spec import QueueSpec
 
+# Rough: a finite queue with room for more is solved in passing only if its chain is a line, and that not too long.
+_MOST_PRESENT, _LONGEST_LINE = 30, 50_000
+
+
+def _is_quick(spec: QueueSpec, space: PhaseSpace | EmbeddedChain | None) -> bool:
+    is_line = isinstance(space, PhaseSpace) and len(space.arrivals) == len(space.service) == 1
+    return spec.max_present <= (_LONGEST_LINE if is_line else _MOST_PRESENT)
+
 
 def explain(spec: QueueSpec, tol: float) -> Explanation:
     outcome: Solution | QueueReport | MarkovError | None = None
+    lesson, product = None, product_for(spec)
+    if product is not None and product.is_stable:
+        return written(partial(_write, spec, product, None, lesson_of_product(product)))
     try:
         solver, alike = solver_of(spec)
-        if solver.measures is not counted_measures:
-            outcome = None if spec.max_present < inf and not spec.retrial else solver.measures(alike, tol).report
-        elif spec.max_present == inf:
-            outcome = solve(alike, tol)
-        elif not isinstance(space := steady_space(alike), EmbeddedChain):
+        space = steady_space(alike) if solver.measures is counted_measures else None
+        is_finite = spec.max_present < inf and not spec.retrial
+        if is_finite and isinstance(space, PhaseSpace):
             require_finite_chain(space.spec, inf)
+        if product is None and (not is_finite or _is_quick(spec, space)):
+            measures = solver.measures(alike, tol)
+            outcome = None if is_finite else getattr(measures._time, "solution", measures.report)
+            lesson = lesson_of_measures(spec, measures, space if isinstance(space, PhaseSpace) else None)
     except MarkovError as error:  # The states and the stability can be explained all the same.
         outcome = error
-    return written(partial(_write, spec, outcome))
+    return written(partial(_write, spec, product, outcome, lesson))
 
 
-def _write(spec: QueueSpec, outcome: Solution | QueueReport | MarkovError | None, page: Plain) -> None:
-    """`outcome` is None for a finite chain, which need not be solved to be explained."""
+def _write(
+    spec: QueueSpec, product: Product | None, outcome: Solution | QueueReport | MarkovError | None,
+    lesson: Callable[[Plain], None] | None, page: Plain,
+) -> None:  # fmt: skip
+    """`outcome` is None where nothing is cut off."""
     page.say(f"The queue {spec.description}.")
     page.heading("States")
     page.say(_states(spec))
     if not spec.is_time_varying:
         page.heading("Stability")
-        page.say(_stability(spec, page))
+        has_symbols = product is not None and product.rates.symbols and spec.max_present == inf
+        page.say(_condition(product, page) if product is not None and has_symbols else _stability(spec, page))
+    if lesson is not None:
+        lesson(page)
     if isinstance(outcome, TooLargeError):
         page.heading("Size")
         page.say(_sentence(outcome))
+    elif product is not None and spec.max_present == inf:
+        if product.is_stable:
+            page.heading("Truncation")
+            tail = "geometric" if spec.server_count < inf else "Poisson"
+            page.say(f"There is none: the probabilities have a {tail} tail, and every sum is in closed form.")
     elif not isinstance(outcome, MarkovError):
         page.heading("Truncation")
         page.say(_truncation(outcome, page))
+
+
+def _condition(product: Product, page: Plain) -> str:
+    load = f"The load, the arrival rate times the mean service time, is {page.inline(product.load)}."
+    if (servers := product.spec.server_count) == inf:
+        return f"{load} Everyone is served at once, so there is a steady state at any load."
+    verdict = "What follows assumes that it is." if product.is_stable else "It is not."
+    return f"{load} There is a steady state if that is less than the number of servers, {servers}. {verdict}"
 
 
 def _sentence(error: MarkovError) -> str:

@@ -17,6 +17,7 @@ from queues.distributions import (
     has_phases,
     is_exponential,
 )
+from queues.single.exact.rates import STAND_INS, exact_rates, keep_exact
 from queues.single.kendall_parser import Letter, Notation, TimeField, parse
 from queues.single.queue import Queue
 from queues.spec import as_discipline
@@ -44,13 +45,15 @@ def kendall(
 ) -> Queue:
     """Make a `Queue` from Kendall's notation, ``A/S/servers/capacity/population/discipline``.
 
+    With fractions or SymPy symbols for its rates, the steady state of a birth-death queue or of M/Er/1 is exact.
+
     Parameters
     ----------
     notation : str
         The interarrival time A and the service time S are each ``M`` (exponential), ``D`` (deterministic), ``Ek``
         (Erlang), ``Hk`` (hyperexponential), ``PH`` (phase-type) or ``G`` (general); A may be ``MAP``. The later fields
-        may be empty or left off, and the discipline may follow any of them. A letter such as ``c`` or ``K`` takes its v
-        alue from ``servers=``, ``capacity=`` or ``population=``.
+        may be empty or left off, and the discipline may follow any of them. A letter such as ``c`` or ``K`` takes its
+        value from ``servers=``, ``capacity=`` or ``population=``.
     arrival_rate : float or callable, optional
         One over the mean interarrival time, for ``M``, ``D`` or ``Ek``. With a finite population, it is per idle
         customer. For ``M``, it may be a function of time, such as a `Schedule`.
@@ -93,11 +96,17 @@ def kendall(
     if parsed.discipline not in (None, discipline):
         raise InvalidArgumentError(f"discipline is {discipline}, but the notation says {parsed.discipline}. Keep one.")
     given.update(_limits(parsed, given), discipline=discipline)
-    return Queue(
+    exact = exact_rates(arrival_rate, service_rate)
+    if exact is not None and exact.symbols:
+        arrival_rate, service_rate = STAND_INS
+    queue = Queue(
         _arrivals(parsed.arrivals, arrival_rate, arrivals),
         _service(parsed.service, service_rate, service),
         **cast(QueueOptions, given),
     )
+    if exact is not None:
+        keep_exact(queue._model, exact)
+    return queue
 
 
 def _limits(parsed: Notation, given: dict[str, object]) -> dict[str, object]:

@@ -10,12 +10,13 @@ from numpy.typing import ArrayLike
 
 from markov.adapter import as_array
 from markov.typing import Array
+from queues.distributions.plotting import Plotted
 from queues.typing import Real, TimeDistribution
 
 _ROUNDING = 1e-14  # A level this near the probability of not waiting is taken to equal it.
 
 
-class NumericalTime(ABC):
+class NumericalTime(Plotted, ABC):
     """It has the methods of a frozen SciPy distribution. `scale` is roughly a wait that is not 0."""
 
     scale: float

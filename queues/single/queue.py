@@ -3,29 +3,34 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, TypeAlias, overload
+from typing import TYPE_CHECKING, TypeAlias, Unpack, overload
 
 import numpy as np
 
 from markov import CTMC, DTMC, Distribution, Trajectory
-from markov.adapter import Explanation, as_count, as_tolerance, documented
-from markov.typing import ByLabel, Label, Seed, Time, Times, Vector, Weight
+from markov.adapter import DrawOptions, Explanation, as_count, as_tolerance, documented
+from markov.typing import ByLabel, FilePath, Seed, Time, Times, Vector, Weight
 from queues.distributions import MarkovArrivals, scipy_family
 from queues.measures import Measures
-from queues.schedule import scaled
 from queues.simulation.runs import Length, Run
+from queues.single import pictures
 from queues.single.approximation import approximate
+from queues.single.arguments import QueueArguments
 from queues.single.day.measures import IntervalMeasures, by_interval
+from queues.single.exact.measures import exact_measures
+from queues.single.exact.rates import product_of, with_numbers
 from queues.single.explain import explain
 from queues.single.routes import pooled
 from queues.single.simulate import simulate_queue
 from queues.single.start import initial_counts
 from queues.single.steady_state import solver_of, steady_state
 from queues.single.transient import transient, warns_of_order
-from queues.spec import QueueSpec, is_rate_function
+from queues.spec import QueueSpec
 from queues.typing import Batch, Discipline, Limit, OfCount, OfTime, RandomTime, Service
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
     from markov import Model
 
 _DEFAULT_TOL = 1e-10  # The same as the engine's.
@@ -34,7 +39,7 @@ _InitialCount: TypeAlias = int | np.integer | ByLabel[Weight] | Vector
 
 
 @documented
-class Queue:
+class Queue(QueueArguments):
     """A single queue: its arrivals, its servers and its waiting room.
 
     A distribution is an `Exponential`, `Erlang`, `HyperExponential`, `Deterministic`, `Empirical` or
@@ -98,7 +103,7 @@ class Queue:
     (2.0, 11.38)
     """
 
-    __slots__ = ("_model",)
+    __slots__ = ()
 
     def __init__(
         self,
@@ -127,114 +132,6 @@ class Queue:
             balking, arrival_factor, service_factor, classes, slot, batch, bulk, retrial, breakdown, setup, vacation,
         )  # fmt: skip
 
-    @property
-    def arrivals(self) -> RandomTime | OfTime | MarkovArrivals:
-        """The time between arrivals, their `MarkovArrivals`, or their rate as a function of time."""
-        return self._model.arrivals
-
-    @property
-    def service(self) -> RandomTime | tuple[RandomTime, ...] | dict[Label, RandomTime]:
-        """The distribution of a service time, or a tuple of them by server, or a dict of them by class."""
-        return self._model.service
-
-    @property
-    def servers(self) -> float | OfTime:
-        """The number of servers: an int, ``math.inf``, or a function of time."""
-        return self._model.servers
-
-    @property
-    def capacity(self) -> float:
-        """The most that can be present, those in service included: an int, or ``math.inf``."""
-        return self._model.capacity
-
-    @property
-    def population(self) -> float:
-        """The number of customers who exist: an int, or ``math.inf``."""
-        return self._model.population
-
-    @property
-    def patience(self) -> RandomTime | None:
-        """The distribution of the time until a waiting customer abandons; None if nobody does."""
-        return self._model.patience
-
-    @property
-    def discipline(self) -> Discipline:
-        """The order of service, in its standard spelling."""
-        return self._model.discipline
-
-    @property
-    def balking(self) -> OfCount | None:
-        """The probability that an arrival leaves at once, as a function of the number present; or None."""
-        return self._model.balking
-
-    @property
-    def arrival_factor(self) -> OfCount | None:
-        """The factor on the speed of arrivals, as a function of the number present; or None."""
-        return self._model.arrival_factor
-
-    @property
-    def service_factor(self) -> OfCount | None:
-        """The factor on the speed of every server, as a function of the number present; or None."""
-        return self._model.service_factor
-
-    @property
-    def classes(self) -> dict[Label, float] | None:
-        """Each class's fraction of the arrivals, most urgent first; or None."""
-        return self._model.classes
-
-    @property
-    def slot(self) -> float | None:
-        """The length of a slot; None in continuous time."""
-        return self._model.slot
-
-    @property
-    def batch(self) -> dict[int, float] | None:
-        """The probability of each size of batch; or None."""
-        return self._model.batch
-
-    @property
-    def bulk(self) -> tuple[int, int] | None:
-        """The fewest and the most customers in one service; or None."""
-        return self._model.bulk
-
-    @property
-    def retrial(self) -> RandomTime | None:
-        """The distribution of the time between a customer's attempts; or None."""
-        return self._model.retrial
-
-    @property
-    def breakdown(self) -> tuple[RandomTime, RandomTime] | None:
-        """The distributions of a server's life and of its repair; or None."""
-        return self._model.breakdown
-
-    @property
-    def setup(self) -> RandomTime | None:
-        """The distribution of the time that a server takes to start; or None."""
-        return self._model.setup
-
-    @property
-    def vacation(self) -> RandomTime | None:
-        """The distribution of the length of a vacation; or None."""
-        return self._model.vacation
-
-    @property
-    def notation(self) -> str:
-        """The queue in Kendall's notation, such as ``"M/E2/3/10"``."""
-        return self._model.notation
-
-    @property
-    def load(self) -> float | OfTime:
-        r"""The offered load :math:`a = \lambda E[S]`, in erlangs: the arrival rate times the mean service time.
-
-        It is not divided by the number of servers. With a finite population, it is that of one idle customer.
-        Classes add their loads. Unequal servers count as equal ones with the same total rate, so they too keep up with
-        any load under their number. If the arrival rate is a `Schedule` or a function of time, then so is the load.
-        """
-        spec = self._model
-        return (
-            scaled(spec.arrivals, spec.mean_batch * spec.mean_service) if is_rate_function(spec.arrivals) else spec.load
-        )
-
     if not TYPE_CHECKING:  # A type checker that saw this would accept any misspelt attribute.
 
         def __getattr__(self, name: str) -> object:
@@ -250,7 +147,8 @@ class Queue:
         Returns
         -------
         Measures
-            The mean numbers and times, the probabilities that arrivals meet, and distributions.
+            The mean numbers and times, the probabilities that arrivals meet, and distributions. If `kendall` was
+            given fractions or symbols, so are the numbers, wherever the queue allows.
 
         Raises
         ------
@@ -278,6 +176,8 @@ class Queue:
         ----------
         - S. Zachary, "A note on insensitivity in stochastic networks", arXiv:math/0611526, 2006.
         """
+        if (product := product_of(self._model)) is not None:
+            return exact_measures(product, as_tolerance(tol))
         return steady_state(self._model, as_tolerance(tol))
 
     @overload
@@ -328,7 +228,7 @@ class Queue:
         >>> overloaded.transient(at=[1, 10]).mean().round(2).tolist()
         [1.88, 11.86]
         """
-        return transient(self._model, at, start, as_tolerance(tol), breakpoints)
+        return transient(self._numeric, at, start, as_tolerance(tol), breakpoints)
 
     def chain(self, level: int | np.integer | None = None, tol: float = _DEFAULT_TOL) -> CTMC | DTMC:
         """The Markov chain behind `steady_state`, as a finite chain.
@@ -357,8 +257,28 @@ class Queue:
         >>> list(queues.kendall("M/M/1/3", arrival_rate=1, service_rate=2).chain().states)
         [0, 1, 2, 3]
         """
+        top = None if level is None else as_count(level, "level", 1)
+        if (product := product_of(self._model)) is not None and (exact := product.chain(top)) is not None:
+            return exact
         solver, spec = solver_of(self._model)
-        return solver.chain(spec, None if level is None else as_count(level, "level", 1), as_tolerance(tol))
+        return solver.chain(spec, top, as_tolerance(tol))
+
+    def to_float(self, values: ByLabel[Weight] | None = None) -> Queue:
+        """A queue whose rates are fractions or symbols, as one of floats.
+
+        Parameters
+        ----------
+        values : dict, optional
+            A number for each symbol, keyed by the symbol or by its name.
+
+        Returns
+        -------
+        Queue
+            One that answers every question, in floats.
+        """
+        queue = object.__new__(type(self))
+        queue._model = with_numbers(self._model, values)
+        return queue
 
     def to_model(self) -> Model:
         """The queue as variables and events, to which more can be added.
@@ -385,7 +305,7 @@ class Queue:
         """
         from queues.single.features.catalogue import model_of
 
-        return model_of(pooled(self._model))
+        return model_of(pooled(self._numeric))
 
     def approximate(self) -> Measures:
         """The means of G/G/c, by Allen and Cunneen's approximation from two moments of each time.
@@ -408,7 +328,7 @@ class Queue:
         >>> round(queues.kendall("M/D/1", arrival_rate=1, service_rate=2).approximate().mean_waiting_time, 9)
         0.25
         """
-        return approximate(self._model)
+        return approximate(self._numeric)
 
     def by_interval(
         self, edges: Times, within: Time = 0, *, start: _InitialCount = 0, tol: float = _DEFAULT_TOL
@@ -449,17 +369,69 @@ class Queue:
         >>> centre.by_interval([0, 30, 60], within=1 / 3).service_level.round(2).tolist()
         [0.85, 0.76]
         """
-        return by_interval(self._model, edges, within, start, as_tolerance(tol))
+        return by_interval(self._numeric, edges, within, start, as_tolerance(tol))
 
     def explain(self) -> Explanation:
-        """Say what the states are, whether the queue is stable, and where its chain is truncated.
+        """Say what the states are and whether the queue is stable, and solve it step by step.
+
+        The solution goes from the chain's equations to its probabilities, to :math:`L`, and by Little's law to
+        :math:`W`. With symbols for rates, it gives the formulas.
 
         Returns
         -------
         str
-            Plain text, which a notebook shows as Markdown.
+            Plain text, which a notebook shows as Markdown and LaTeX.
         """
         return explain(self._model, _DEFAULT_TOL)
+
+    def draw(self, ax: Axes | None = None, max_states: int | None = None, **options: Unpack[DrawOptions]) -> Axes:
+        """Draw the first states of the queue's chain, and an ellipsis where it goes on.
+
+        Parameters
+        ----------
+        $ax
+        $first_states
+        $draw_options
+
+        Returns
+        -------
+        $axes
+
+        Raises
+        ------
+        NoExactAnswerError
+            If no chain describes the queue.
+        """
+        return pictures.draw(self._model, ax, max_states, options)
+
+    def to_html(
+        self, start: _InitialCount = 0, *, values: ByLabel[Weight] | None = None, max_states: int | None = None,
+        horizon: Time | None = None, title: str | None = None, path: FilePath | None = None, rng: Seed = 2,
+        **options: Unpack[DrawOptions],
+    ) -> str:  # fmt: skip
+        """A page on which to play the queue's chain, as from `markov.CTMC.to_html`.
+
+        Parameters
+        ----------
+        start : int, dict, array_like or markov.Distribution, optional
+            The number present at time 0, as for `transient`.
+        values : dict, optional
+            A number for each symbol, as for `to_float`. The diagram keeps the symbols.
+        $first_states
+        $page_options
+        **options
+            ``threshold``, ``widths`` and ``positions``, as for `draw`.
+
+        Returns
+        -------
+        $page
+
+        Raises
+        ------
+        NoExactAnswerError
+            If no chain follows the queue.
+        """
+        return pictures.to_html(self._model, start, values, max_states, horizon, title, path, rng, options)
 
     def simulate(
         self,
@@ -501,12 +473,14 @@ class Queue:
         replay : A run with given arrival and service times.
         """
         (present,) = initial_counts(self._model, as_count(start, "start"))
-        return simulate_queue(self._model, Length(customers, horizon, warmup, drain), rng, records, start=present)
+        return simulate_queue(self._numeric, Length(customers, horizon, warmup, drain), rng, records, start=present)
 
     def _simulate(self, length: Length, rng: Seed, records: bool, mirror: bool | None = None) -> Run:
-        return simulate_queue(self._model, length, rng, records, mirror)
+        return simulate_queue(self._numeric, length, rng, records, mirror)
 
     def __repr__(self) -> str:
+        if (exact := self._model.exact) is not None:
+            return f"Queue {self._model.description} with arrival rate {exact.arrival} and service rate {exact.service}"
         return (
             f"Queue {self.notation} with arrivals {_described(self.arrivals)} and service {_described(self.service)}"
             + self._model.description.removeprefix(self.notation).replace(" with ", "; with ", 1)

@@ -119,6 +119,9 @@ class DistributionMethods(ChainBase):
         It is :math:`p(n) = p(0) P^n` for a DTMC, and :math:`p(t) = p(0) e^{Qt}` for a CTMC. An exact DTMC gives exact
         probabilities; an exact CTMC gives floats.
 
+        If `at` is a SymPy symbol, a small CTMC gives each probability as a formula in it. That takes at most 20 states,
+        or 8 with symbols for rates, and raises if some eigenvalues solve no linear or quadratic equation.
+
         Parameters
         ----------
         $start_or_cohort
@@ -163,7 +166,7 @@ class DistributionMethods(ChainBase):
         Parameters
         ----------
         at : float
-            The time, or the number of steps.
+            The time, or the number of steps; or for a small CTMC a symbol, as in `transient`.
         tol : float, optional
             The largest acceptable error of any row, in the 1-norm.
 

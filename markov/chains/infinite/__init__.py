@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
 from numbers import Real
-from typing import overload
+from typing import TYPE_CHECKING, Unpack, overload
 
 from markov.analysis.transient import at_times
 from markov.chains.finite import CTMC
@@ -12,14 +12,19 @@ from markov.chains.infinite.finite_state_projection import project
 from markov.chains.infinite.projection import Projection
 from markov.chains.infinite.stationary import StationarySearch
 from markov.errors import InvalidArgumentError
+from markov.explain.diagrams import DrawOptions, as_most, drawn, graph_of_rule, look_of
+from markov.explain.infinite import explain_infinite
 from markov.expressions.expression import Expression
-from markov.inputs.arguments import as_count, as_function, as_start, as_tolerance
+from markov.inputs.arguments import as_count, as_function, as_rng, as_start, as_tolerance
 from markov.inputs.call_order import time_comes_first
 from markov.inputs.explore import explore
 from markov.results import Distribution, Scalar, Trajectory
 from markov.runtime.docstrings import documented
 from markov.states import RangeStates, is_boolean, require_label
-from markov.typing import ByLabel, Label, Rule, Time, Times, Weight
+from markov.typing import ByLabel, FilePath, Label, Rule, Seed, Time, Times, Weight
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _Start = Label | ByLabel[Weight] | Distribution
 
@@ -210,6 +215,78 @@ class InfiniteCTMC:
         """
         raise InvalidArgumentError(
             "a property speaks of variables and labels, and a rule has none. Describe the chain as a markov.Model."
+        )
+
+    def explain(self) -> str:
+        """The chain's first equations, and its stationary distribution; by cuts, if it is a birth-death chain.
+
+        Returns
+        -------
+        str
+            Plain text, which a notebook shows as Markdown and LaTeX.
+        """
+        return explain_infinite(self._rule, self._start, self.stationary)
+
+    def draw(
+        self,
+        ax: Axes | None = None,
+        max_states: int | None = None,
+        *,
+        around: Label = None,
+        **options: Unpack[DrawOptions],
+    ) -> Axes:
+        """Draw the first states, and an ellipsis where the chain goes on.
+
+        Parameters
+        ----------
+        $ax
+        $first_states
+        around : label, optional
+            The state to begin from, in place of the start.
+        $draw_options
+
+        Returns
+        -------
+        $axes
+        """
+        centre = self._start if around is None else around
+        return drawn(graph_of_rule(self._rule, centre, False, max_states, look_of(options)), ax)
+
+    def to_html(
+        self, start: _Start = None, *, max_states: int | None = None, horizon: Time | None = None,
+        title: str | None = None, path: FilePath | None = None, rng: Seed = 2, **options: Unpack[DrawOptions],
+    ) -> str:  # fmt: skip
+        """A page on which to play the chain, as from `CTMC.to_html`. The first 16 states have a row each.
+
+        Parameters
+        ----------
+        start : label, dict or Distribution, optional
+            Where the chain is at time 0, in place of its own start.
+        $first_states
+        $page_options
+        **options
+            ``threshold``, ``widths`` and ``positions``, as for `draw`.
+
+        Returns
+        -------
+        $page
+        """
+        title = "A continuous-time chain with infinitely many states" if title is None else title
+        return self._page(self._rule, start, max_states, horizon, title, path, rng, options)
+
+    def _page(
+        self, written: Rule, start: _Start, max_states: int | None, horizon: Time | None, title: str,
+        path: FilePath | None, rng: Seed, options: DrawOptions, words: str = "", is_stable: bool = True,
+    ) -> str:  # fmt: skip
+        from markov.chains.infinite.teaching import page_of_infinite
+        from markov.explain.page import saved
+
+        first, look = self.transient(at=0, start=start), look_of(options)
+        return saved(
+            page_of_infinite(
+                self, written, first, horizon, title, as_most(max_states), look, as_rng(rng), words, is_stable
+            ),
+            path,
         )
 
     def __repr__(self) -> str:

@@ -36,7 +36,7 @@ def elapsed(times: Array, start_time: float, name: str) -> Array:
 
 
 class Clock:
-    """Turns the time since the start into the chain's own, which rounding must not carry across a breakpoint or the end."""
+    """Turns the time since the start into the chain's own, never rounded across a breakpoint or the end."""
 
     def __init__(self, start_time: float, breakpoints: Iterable[float], end: float) -> None:
         self._start = start_time

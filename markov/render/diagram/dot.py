@@ -15,5 +15,5 @@ def to_dot(graph: Graph) -> str:
         style = f'label={_quoted(group.caption)}; style="filled,rounded"; color="{group.shade}";'
         members = " ".join(f"n{place};" for place in group.members)
         lines.append(f"  subgraph cluster_{number} {{ {style} {members} }}")
-    lines += [f"  n{source} -> n{target} [label={_quoted(text)}];" for source, target, text in graph.edges]
+    lines += [f"  n{source} -> n{target} [label={_quoted(text)}];" for source, target, text, *_ in graph.edges]
     return "\n".join([*lines, "}\n"])

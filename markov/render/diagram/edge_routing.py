@@ -6,12 +6,15 @@ chosen by eye for 10-point text. The weights in a cost only rank the faults: hid
 it, and the smallest terms break ties.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from markov.render.diagram.graph import Graph
 from markov.render.diagram.node_layout import place
+from markov.render.formulas import Formula
 from markov.typing import Array
 
 # The size of text, estimated so that a sketch needs no renderer.
@@ -19,7 +22,10 @@ _CHARACTER_WIDTH = 0.078
 _LINE_HEIGHT = 0.17
 
 _SMALLEST_RADIUS = 0.24
+_GHOST_RADIUS = 0.18
+_BOX = 10  # The order of a norm whose unit ball is a box with round corners.
 _SHORTEST_ARROW = 0.8
+_MOST_ROUTED = 150  # With more edges than this, no route is clear, and each takes a plain bend.
 
 # A curve's parameter, sampled finely so that the curve can be cut close to a state's outline.
 _T = np.linspace(0, 1, 400)[:, None]
@@ -35,43 +41,47 @@ _LOOP_ANGLES = np.arange(8) * np.pi / 4
 
 def half_size(text: str) -> Array:
     """Half the width and half the height of a text."""
+    if isinstance(text, Formula) and r"\frac" in text.latex:  # It is set as a fraction.
+        text = text.replace("/", "\n", 1).replace("/", "")
     lines = text.split("\n")
     return np.array([_CHARACTER_WIDTH * max(map(len, lines)) + 0.04, _LINE_HEIGHT * len(lines)]) / 2
 
 
 @dataclass
 class Sketch:
-    """States are ellipses with the half-axes `radii`. Each edge has a curve, and a spot for its text."""
+    """Nodes are ellipses, or `boxes`, with a row of half-axes each. An edge has a curve, and a spot for its text."""
 
     centres: Array
     radii: Array
     curves: list[Array]
     spots: list[Array]
+    boxes: bool = False
 
     def distances(self, points: Array, margin: float = 0.0) -> Array:
         """For each point (row) and state, its distance from the centre, with 1 at `margin` outside the outline."""
-        return np.linalg.norm((points[:, None] - self.centres) / (self.radii + margin), axis=2)
+        return np.linalg.norm(
+            (points[:, None] - self.centres) / (self.radii + margin), _BOX if self.boxes else 2, axis=2
+        )
 
     def intrusion(self, points: Array, margin: float, ends: list[int]) -> float:
         """How far a curve comes within `margin` of a state other than its ends: 0 if not at all, 1 at the centre."""
         return 1 - np.delete(self.distances(points, margin), ends, axis=1).min(initial=1)
 
-    def crowding(self, points: Array, near: float) -> float:
-        """The fraction of a curve that runs close to the curves drawn so far."""
-        if not self.curves:
-            return 0.0
-        gaps = np.linalg.norm(points[::3, None] - np.vstack(self.curves), axis=2).min(axis=1)
-        return float(np.mean(gaps < near))
+    def crowding(self, near: float) -> Callable[[Array], float]:
+        """Gives the fraction of a curve that runs close to the curves drawn so far."""
+        drawn = KDTree(np.vstack([np.empty((0, 2)), *self.curves]), balanced_tree=False)
+        return lambda points: float(np.mean(drawn.query(points[::3], distance_upper_bound=near)[0] < near))
 
 
 def _outside(sketch: Sketch, points: Array, ends: list[int]) -> Array:
     """The part of a curve between the outlines of its states, as a fixed number of points."""
-    kept = points[(sketch.distances(points)[:, ends] > 1).all(axis=1)]
+    own = Sketch(sketch.centres[ends], sketch.radii[ends], [], [], sketch.boxes)
+    kept = points[(own.distances(points) > 1).all(axis=1)]
     kept = kept if len(kept) > 1 else points
     return kept[np.linspace(0, len(kept) - 1, _POINTS).astype(int)]
 
 
-def _arc(sketch: Sketch, source: int, target: int, two_way: bool, spacing: float, nested: bool) -> Array:
+def _arc(sketch: Sketch, source: int, target: int, two_way: bool, spacing: float, nested: bool, routed: bool) -> Array:
     """A parabola between two states. Of a `two_way` pair, each bends to its own left, so that they part."""
     start, end = sketch.centres[[source, target]]
     length = float(np.linalg.norm(end - start))
@@ -84,25 +94,28 @@ def _arc(sketch: Sketch, source: int, target: int, two_way: bool, spacing: float
     if nested:
         # Transitions of one length share one height, and longer ones pass over shorter.
         skipped = round(length / spacing) - 1
-        return curve(0.19 + (0.33 + sketch.radii[1] - _SMALLEST_RADIUS) * skipped**0.75)
+        return curve(0.19 + (0.33 + sketch.radii[:, 1].max() - _SMALLEST_RADIUS) * skipped**0.75)
+    if not routed:
+        return curve(0.1 + 0.11 * length / max(1.0, spacing / 1.4))
+    crowding = sketch.crowding(0.07)
 
     def cost(bulge: float) -> float:
         points = curve(bulge)
-        return 100 * sketch.intrusion(points, 0.17, [source, target]) + 3 * sketch.crowding(points, 0.07) + abs(bulge)
+        return 100 * sketch.intrusion(points, 0.17, [source, target]) + 3 * crowding(points) + abs(bulge)
 
     if two_way:
         return curve(min(_BULGES, key=cost))
     return curve(min([0.0, *(side * bulge for bulge in _BULGES for side in (1, -1))], key=cost))
 
 
-def _self_loop(sketch: Sketch, state: int) -> Array:
+def _self_loop(sketch: Sketch, state: int, angles: Array) -> Array:
     """A small ellipse on a free side of the state: by preference facing out of the diagram, and then upward."""
     centre = sketch.centres[state]
-    outward = centre - sketch.centres.mean(axis=0)
+    outward, crowding = centre - sketch.centres.mean(axis=0), sketch.crowding(0.22)
 
     def curve(angle: float) -> Array:
         facing, across = np.array([np.cos(angle), np.sin(angle)]), np.array([-np.sin(angle), np.cos(angle)])
-        rim = 1 / np.linalg.norm(facing / sketch.radii)
+        rim = 1 / np.linalg.norm(facing / sketch.radii[state], _BOX if sketch.boxes else 2)
         turns = 2 * np.pi * _T
         points = centre + (rim + 0.13) * facing - 0.2 * np.cos(turns) * facing + 0.16 * np.sin(turns) * across
         return _outside(sketch, points, [state])
@@ -113,12 +126,12 @@ def _self_loop(sketch: Sketch, state: int) -> Array:
         blocked = sketch.intrusion(points, 0.25, [state]) > 0
         return (
             10 * blocked
-            + 5 * sketch.crowding(points, 0.22)
+            + 5 * crowding(points)
             - 0.2 * facing @ outward / (np.linalg.norm(outward) + 1e-9)
             - 0.05 * facing[1]
         )
 
-    return curve(min(_LOOP_ANGLES, key=cost))
+    return curve(min(angles, key=cost))
 
 
 def _spot(sketch: Sketch, index: int, half: Array, taken: list[tuple[Array, Array]], loop_of: int | None) -> Array:
@@ -142,30 +155,48 @@ def _spot(sketch: Sketch, index: int, half: Array, taken: list[tuple[Array, Arra
     return options[min(range(len(options)), key=cost)]
 
 
+def _radii(graph: Graph) -> Array:
+    """States have one size, and so have stations. Ghosts, and the words in a network, take only what they need."""
+    halves = np.array([half_size(graph.text(node)) for node in range(len(graph.labels))])
+    if graph.stations:
+        halves[list(graph.stations)] = np.maximum(halves[list(graph.stations)].max(axis=0), [0.42, 0]) + 0.08
+        return halves + 0.02
+    radii = np.tile(np.maximum(_SMALLEST_RADIUS, halves.max(axis=0) * 1.18 + 0.07), (len(halves), 1))
+    radii[list(graph.ghosts)] = _GHOST_RADIUS
+    return radii
+
+
 def sketch_of(graph: Graph) -> Sketch:
-    """All the geometry of a diagram. States have one size, and are far enough apart for the widest text."""
-    largest_label = np.max([half_size(str(label)) for label in graph.labels], axis=0)
-    radii = np.maximum(_SMALLEST_RADIUS, largest_label * 1.18 + 0.07)
-    widest_text = max((2 * half_size(text)[0] for source, target, text in graph.edges if source != target), default=0)
-    spacing = 2 * radii[0] + max(_SHORTEST_ARROW, widest_text + 0.5)
+    """All the geometry of a diagram. States are far enough apart for the widest text."""
+    radii, routed = _radii(graph), len(graph.edges) <= _MOST_ROUTED
+    widest_text = max((2 * half_size(each.text)[0] for each in graph.edges if each.source != each.target), default=0)
+    spacing = 2 * radii[:, 0].max() + (max(_SHORTEST_ARROW, widest_text + 0.5) if routed else _SHORTEST_ARROW / 3)
     points = place(graph)
     in_row = np.ptp(points[:, 1]) == 0
-    sketch = Sketch(points * spacing * (1 if in_row else 1.12), radii, [], [])
+    # States that are wider than high need less room upward, unless their places were given.
+    upward = spacing - (
+        2 * np.ptp(radii.max(axis=0)) if graph.points is None and radii[:, 0].max() > radii[:, 1].max() else 0
+    )
+    sketch = Sketch(points * [spacing, upward] * (1 if in_row else 1.12), radii, [], [], bool(graph.stations))
 
-    pairs = {(source, target) for source, target, _ in graph.edges}
+    pairs = {edge[:2] for edge in graph.edges}
     # A self-loop counts as infinitely long, so that it is routed last.
-    lengths = [float(np.linalg.norm(points[source] - points[target])) or np.inf for source, target, _ in graph.edges]
+    lengths = [float(np.linalg.norm(points[edge.source] - points[edge.target])) or np.inf for edge in graph.edges]
     order = np.argsort(lengths, kind="stable").tolist()
-    nested = in_row and any(1 < length < np.inf for length in lengths)
-    for source, target, _ in (graph.edges[edge] for edge in order):
+    nested = in_row and any(1 < length < np.inf for length in lengths) and not graph.stations and graph.points is None
+    for source, target, *_ in (graph.edges[edge] for edge in order):
         if source == target:
-            sketch.curves.append(_self_loop(sketch, source))
+            is_inner = in_row and points[:, 0].min() < points[source, 0] < points[:, 0].max()
+            sketch.curves.append(_self_loop(sketch, source, _LOOP_ANGLES[2::4] if is_inner else _LOOP_ANGLES))
         else:
-            sketch.curves.append(_arc(sketch, source, target, (target, source) in pairs, spacing, nested))
+            sketch.curves.append(_arc(sketch, source, target, (target, source) in pairs, spacing, nested, routed))
     sketch.curves = [sketch.curves[rank] for rank in np.argsort(order)]
 
     taken: list[tuple[Array, Array]] = []
-    for index, (source, target, text) in enumerate(graph.edges):
+    for index, (source, target, text, *_) in enumerate(graph.edges):
+        if not text:
+            sketch.spots.append(sketch.curves[index][MIDDLE])
+            continue
         sketch.spots.append(_spot(sketch, index, half_size(text), taken, source if source == target else None))
         taken.append((sketch.spots[-1], half_size(text)))
     return sketch

@@ -19,6 +19,7 @@ from numpy.typing import ArrayLike
 
 from markov import CTMC, InvalidArgumentError, MatrixGeometric, PhaseType, Scalar
 from markov.typing import Array, Label
+from queues.distributions.plotting import Plotted
 from queues.single.phase_type.state_space import Counts, EventKind, PhaseSpace, State
 from queues.typing import Real, TimeDistribution
 
@@ -77,7 +78,7 @@ def _passage(space: PhaseSpace, rule: Callable[..., _Weighted], entries: _Weight
 
 
 @dataclass(frozen=True)
-class InSlots:
+class InSlots(Plotted):
     """A time that is a whole number of slots. `slots` is the distribution of that number."""
 
     slots: PhaseType
