@@ -7,7 +7,7 @@ demo: .venv/has-core
 	$(BIN)/python examples/demo.py
 
 test: .venv/has-dev
-	$(BIN)/python -m pytest -q --numprocesses 2
+	$(BIN)/python -m pytest -q -rfEs --numprocesses 2
 
 lint: .venv/has-dev
 	$(BIN)/ruff check .

@@ -16,7 +16,7 @@ umbrella = DTMC([[0, 0, 1], [0, 1 - p, p], [1 - p, p, 0]])
 _ = umbrella.draw()
 
 # %% [markdown]
-# The chain can give its own reasons.
+# The chain can give its own reasons, and solve itself step by step.
 
 # %%
 umbrella.explain()
@@ -30,6 +30,14 @@ worst = min(sympy.solve(wet.diff(p)))
 print(wet, "is greatest at p =", worst)
 
 # %% [markdown]
+# How many umbrellas keep the commuter dry on 99 trips in 100, if it rains on 3 in 10?
+
+# %%
+rain = Fraction(3, 10)
+enough = next(owned for owned in range(1, 50) if rain * gallery.umbrella(rain, owned).stationary()[0] <= 0.01)
+enough
+
+# %% [markdown]
 # Fractions give fractions. The distribution after $n$ trips is a row of $P^n$, and it soon converges.
 
 # %%
@@ -38,6 +46,12 @@ third.transient(start=2, at=range(5))
 
 # %%
 _ = third.transient(start=2, at=range(25)).plot()
+
+# %% [markdown]
+# Watch it converge: move the slider, or click a state to start there.
+
+# %%
+umbrella.to_html(start=2, values={p: 0.3}, title="Umbrellas")
 
 # %% [markdown]
 # If it never rains, or always does, some transitions vanish and the chain is reducible.

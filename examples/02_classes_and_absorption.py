@@ -43,6 +43,9 @@ _ = chain.plot_eigenvalues()
 # %%
 walk = gallery.gamblers_ruin(5, Fraction(1, 2))
 walk.draw()
+walk.explain()
+
+# %%
 ruin = walk.absorption()
 print(ruin.times, ruin.probabilities, ruin.visits, sep="\n")
 
@@ -51,6 +54,7 @@ print(ruin.times, ruin.probabilities, ruin.visits, sep="\n")
 
 # %%
 length = walk.passage_time(start=2, target=[0, 5])
+length.plot()
 print("9 games in 10 are over within", length.ppf(0.9), "bets")
 
 # %% [markdown]

@@ -8,6 +8,7 @@
 
 # %%
 import numpy as np
+import sympy
 
 from markov import CTMC, birth_death
 
@@ -53,3 +54,13 @@ _ = students.plot()
 # %%
 slotted = birth_death(2, 3, capacity=80).uniformized(rate=1 / 0.1).stationary()
 print([round(slotted[n], 6) for n in range(4)])
+
+# %% [markdown]
+# ## The forward equations, solved
+#
+# With a symbol for the time, a small chain gives its distribution as a formula.
+
+# %%
+failure, repair, t = sympy.symbols("lambda mu t")
+machine = CTMC([[0, failure], [repair, 0]], ["up", "down"])
+print(machine.transient("up", t))

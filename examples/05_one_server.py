@@ -7,6 +7,7 @@
 # %%
 import matplotlib.pyplot as plt
 import numpy as np
+import sympy
 
 import queues
 
@@ -15,7 +16,13 @@ def mm1(arrival_rate, service_rate):
     return queues.kendall("M/M/1", arrival_rate=arrival_rate, service_rate=service_rate)
 
 
+general = mm1(*sympy.symbols("lambda mu"))
+general.draw()
+general.explain()
+
+# %%
 shop = mm1(20, 30).steady_state()  # per hour
+shop.waiting_time.plot(curve="sf")
 shop
 
 # %%

@@ -9,15 +9,17 @@
 # %%
 from math import ceil
 
+import sympy
 from scipy import stats
 
 from queues import Erlang, HyperExponential, formulas, kendall
 
-queue = kendall("M/E2/1", arrival_rate=1, service_rate=2)
-queue.chain(level=4).draw()
-queue.explain()
+general = kendall("M/E2/1", arrival_rate=sympy.Symbol("lambda"), service_rate=sympy.Symbol("mu"))
+general.draw()
+general.explain()
 
 # %%
+queue = general.to_float({"lambda": 1, "mu": 2})
 stages = queue.chain().stationary()
 customers = stages.marginal(lambda left: ceil(left / 2))
 print([stages[left] for left in range(4)], customers.mean())

@@ -26,6 +26,7 @@ burke
 # %%
 routing = {"cpu": {"disk": 0.4}, "disk": {"cpu": 1}}
 computer = OpenNetwork({"cpu": Station(8), "disk": Station(6)}, routing, arrivals={"cpu": 1.8})
+computer.draw()
 answer = computer.steady_state()
 answer
 

@@ -17,6 +17,7 @@ ratings = markov.DTMC(
     states=["A", "BBB", "BB", "B", "D"],
 )
 ratings.plot_matrix()
+ratings.draw(threshold=0.02, widths=True, color=ratings.transient("BBB", 10))
 default = ratings.hitting_probability("D", within=10)
 default
 
@@ -28,7 +29,7 @@ print(ratings.hitting_time("D"), ratings.quasi_stationary(), sep="\n")
 # What are ten yearly coupons of 5 worth, if they stop on default and money is discounted by 4% a year?
 
 # %%
-coupons = ratings.expected_reward("BBB", lambda _: 5, horizon=10, until="D", discount=0.96)
+coupons = ratings.expected_reward("BBB", lambda _: 5, horizon=10, until="D", discount_rate=0.04)
 coupons
 
 # %% [markdown]

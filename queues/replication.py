@@ -265,7 +265,7 @@ def _warn_if_overloaded(model: Queue | Network) -> None:
         if isinstance(model, Network):
             require_no_evident_overload(model._layout)
         elif not model._model.is_time_varying:
-            model._model.require_stable()
+            model._numeric.require_stable()
     except UnstableError as error:
         warn(f"there is no steady state to warm up to, so the estimates depend on the length of a run: {error}")
 

@@ -25,7 +25,7 @@ FIGURES = {
         (e.pi.report.method, "gauss-seidel"),
         (e.throughput, approx(e.kanban.stationary("multilevel").probability(lambda s: sum(s[:3]) < 3), abs=2e-10)),
     ],
-    "01_umbrella": lambda e: [(e.wet, e.p * (1 - e.p) / (3 - e.p)), (e.worst, 3 - sympy.sqrt(6))],
+    "01_umbrella": lambda e: [(e.wet, e.p * (1 - e.p) / (3 - e.p)), (e.worst, 3 - sympy.sqrt(6)), (e.enough, 21)],
     "02_classes_and_absorption": lambda e: [
         (e.from_s["z"], approx(0.5)),
         (list(e.ruin.times), [4, 6, 6, 4]),
@@ -130,6 +130,10 @@ FIGURES = {
     "24_measured_service_times": lambda e: [
         (e.service.mean(), approx(e.measured.mean())),
         (e.waits["fitted"], approx(e.exact, rel=0.02)),
+    ],
+    "25_snakes_and_ladders": lambda e: [
+        (e.length.mean(), approx(np.linalg.inv(np.eye(81) - e.game.transition_matrix.toarray()[:81, :81])[0].sum())),
+        (e.length.ppf(1e-9), 7),
     ],
 }
 

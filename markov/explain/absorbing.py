@@ -55,7 +55,7 @@ class AbsorbingLesson:
             )
             page.matrix(labels[:count], [list(map(figures.value, row)) for row in np.asarray(self._answers.occupancy)])
 
-    def _first_steps(self, figures: Figures, unknowns: list[str], constants: list[object]) -> list[tuple[str, str]]:
+    def _first_steps(self, figures: Figures, unknowns: list[str], constants: list[float]) -> list[tuple[str, str]]:
         """Each transient state's unknown is a constant, plus the mean of those that its first step leads to."""
         lines = []
         for state, constant in zip(self._transient, constants, strict=True):
@@ -75,7 +75,7 @@ class AbsorbingLesson:
     def _endings(self, figures: Figures, names: list[str]) -> None:
         page, data = figures.page, self._data
         page.heading("Absorption probabilities")
-        sets = [data.structure.members(number) for number in self._closed]
+        sets = [data.structure.members(number) for number in self._closed.tolist()]
         words = [
             page.label(data.states[m[0]]) if len(m) == 1 else page.labels(data.states.take(m), len(m)) for m in sets
         ]

@@ -75,6 +75,10 @@ def _class_graph(data: ChainData) -> Graph:
     return Graph(labels, edges, [_group(data, number, [number]) for number in range(structure.count)])
 
 
+def _as_dict(given: object) -> dict[Label, float]:
+    return dict(given.items()) if hasattr(given, "items") else {}
+
+
 @dataclass(frozen=True)
 class Look:
     """The options, applied to a graph."""
@@ -114,7 +118,7 @@ class Look:
 
     def _points(self, graph: Graph) -> Array:
         given = self.positions
-        place = given if callable(given) else dict(given.items() if hasattr(given, "items") else ()).get
+        place = given if callable(given) else _as_dict(given).get
         points = np.full((len(graph.labels), 2), np.nan)
         for node, label in enumerate(graph.labels):
             point = None if label is ... else place(label)
@@ -139,7 +143,7 @@ class Look:
         if callable(given):
             value, known = given, True
         else:
-            table = dict(given.items()) if hasattr(given, "items") else {}
+            table = _as_dict(given)
             value, known = lambda label: table.get(label, 0.0), any(label in table for label in graph.labels)
         try:
             values = [0.0 if node in graph.ghosts else float(value(label)) for node, label in enumerate(graph.labels)]

@@ -57,7 +57,9 @@ class WorkedSolution:
         line = " - ".join(map(page.label, data.states.take(np.array(order))))
         page.say(f"The states form a line, {line}, and each leads only to its neighbours: this is a birth-death chain.")
         along = [pi[state] for state in order]
-        multiples = write_cuts(figures, along, matrix[order[:-1], order[1:]], matrix[order[1:], order[:-1]], False)
+        multiples = write_cuts(
+            figures, along, [*matrix[order[:-1], order[1:]]], [*matrix[order[1:], order[:-1]]], False
+        )
         write_normalised(figures, along, multiples, np.argsort(order).tolist())
 
     def _by_elimination(self, figures: Figures, pi: list[str], solutions: list[Distribution]) -> None:

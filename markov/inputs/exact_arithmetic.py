@@ -57,7 +57,8 @@ def factored(expression: "Expr") -> "Expr":
     """
     import sympy
 
-    factors, sign, turnable = [], 1, None
+    factors: list[Expr] = []
+    sign, turnable = 1, None
     for factor in sympy.Mul.make_args(expression.factor()):
         base, power = factor.as_base_exp()
         if base.is_Add and power.is_Integer:

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 _RAISED = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 # Python reserves "lambda", so these stand for it.
 _LAMBDA = {"lam", "lamb", "lamda", "lambda", "lambda_", "lmbda"}
+_LAST = "\uf8ff"  # Sorts after every letter, as the time is written last in a product.
 
 
 class Formula(str):
@@ -55,12 +56,12 @@ def formula(expression: "Expr") -> Formula:
 
     plain, latex = _printers()
     symbols = expression.free_symbols
-    letters = {symbol: sympy.Symbol(letter(str(symbol))) for symbol in symbols}
+    letters = {symbol: sympy.Symbol(_LAST if str(symbol) == "t" else letter(str(symbol))) for symbol in symbols}
     text = plain().doprint(expression.xreplace(letters) if len(set(letters.values())) == len(letters) else expression)
     text = re.sub(r"\*\*(\d+)", lambda power: power[1].translate(_RAISED), text).replace("**", "^")
     if all(len(str(each)) == 1 for each in letters.values()):
         text = re.sub(r"\*(?![a-z]{2})", "", text)  # A function's name keeps a space before it.
-    written = Formula(text.replace("*", " "))
+    written = Formula(text.replace("*", " ").replace(_LAST, "t"))
     names = {symbol: r"\lambda" for symbol in symbols if str(symbol) in _LAMBDA}
     written.latex = str(latex({"symbol_names": names}).doprint(expression))
     return written

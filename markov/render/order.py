@@ -25,4 +25,4 @@ def numeric_order(labels: Sequence[Label]) -> Array:
         keys.append(tuple(map(as_number, label if isinstance(label, tuple) else [label])))
         if None in keys[-1]:
             return np.arange(len(labels))
-    return np.array(sorted(range(len(keys)), key=keys.__getitem__), int)  # type: ignore[arg-type]
+    return np.array(sorted(range(len(keys)), key=keys.__getitem__), int)

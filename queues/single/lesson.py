@@ -239,8 +239,8 @@ def lesson_of_measures(spec: QueueSpec, measures: Measures, space: PhaseSpace | 
     """`space` is the queue's CTMC, if it has a plain one."""
     first = None if space is None or spec.slot else FirstStates.of(space.transitions, space.empty())
     try:
-        present = measures.in_system if measures.report.method != "cobham" else []
-        probabilities = [float(value) for value in list(present)[:_FIRST]]
+        present = list(measures.in_system) if measures.report.method != "cobham" else []
+        probabilities = [float(value) for value in present[:_FIRST]]
     except MarkovError:
         probabilities = []
     return lambda page: _Lesson(Figures(page, True), spec).of_measures(measures, first, probabilities)

@@ -21,7 +21,9 @@ from queues.single.embedded.chains import EmbeddedChain, embedded_chain_of
 from queues.single.phase_type.state_space import PhaseSpace, space_of
 from queues.spec import BLIND, PREEMPTIVE, SYMMETRIC, QueueSpec
 
-_FIT_OR_SIMULATE = "Replace the distribution by markov.PhaseType.fit(mean, variance), or use simulate()."
+_FIT_OR_SIMULATE = (
+    "Replace the distribution by markov.PhaseType.fit(mean, variance) or fit_data(times), or use simulate()."
+)
 
 
 def nobody_waits(spec: QueueSpec) -> bool:

@@ -74,3 +74,10 @@ def test_birth_death_takes_numbers_sequences_and_functions(given):
 def test_birth_death_refuses_a_rate_that_it_would_have_to_ignore():
     with pytest.raises(markov.InvalidChainError, match="0 for state 2"):
         markov.birth_death([3, 3, 3], [1, 2], capacity=2)
+
+
+@pytest.mark.parametrize("umbrellas", [1, 2, 5])
+def test_any_number_of_umbrellas(umbrellas):
+    p = Fraction(2, 7)
+    pi = gallery.umbrella(p, umbrellas).stationary()
+    assert list(pi) == [weight / (umbrellas + 1 - p) for weight in [1 - p] + [1] * umbrellas]

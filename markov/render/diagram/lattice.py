@@ -34,4 +34,4 @@ def is_lattice(labels: list[Label]) -> bool:
     """Whether the labels are tuples of one length, with a count among their parts."""
     first = labels[0]
     alike = isinstance(first, tuple) and all(isinstance(label, tuple) and len(label) == len(first) for label in labels)
-    return alike and any(all(isinstance(value, Integral) for value in part) for part in zip(*labels, strict=True))  # type: ignore[arg-type]
+    return alike and any(all(isinstance(value, Integral) for value in part) for part in zip(*labels, strict=True))

@@ -130,7 +130,7 @@ def _placed(transitions: nx.DiGraph, shown: nx.DiGraph, labels: list[Label], is_
         len(labels) > _LONGEST_ROW
         and not is_open
         and all(isinstance(label, Integral) and label >= 0 for label in labels)
-    ):  # type: ignore[operator]
+    ):
         return _as_board(labels)  # type: ignore[arg-type]
     if (row := _as_row(transitions, labels, is_open) or _as_row(shown, labels)) is not None:
         return np.array([point for _, point in sorted(_in_a_row(row).items())])

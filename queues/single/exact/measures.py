@@ -83,8 +83,8 @@ class EndlessCounts(ExactCounts):
     def _refuse(self, *_: object, **__: object) -> NoReturn:
         raise needs_numbers("a sum over all the counts, other than the mean,")
 
-    _of_the_list = _mean_of = __array__ = __iter__ = _combine = __array_ufunc__ = __array_function__ = _refuse  # type: ignore[assignment]
-    marginal = sum = quantile = to_pandas = to_sparse = idxmax = idxmin = values = _refuse  # type: ignore[assignment]
+    _of_the_list = _mean_of = __array__ = __iter__ = _combine = __array_ufunc__ = __array_function__ = _refuse
+    marginal = sum = quantile = to_pandas = to_sparse = idxmax = idxmin = values = _refuse
 
     def _table(self) -> TextTable:
         rows = [[str(count), number(value)] for count, value in enumerate(self._values)]

@@ -50,7 +50,7 @@ def test_a_ctmc_has_forward_equations_in_text_and_in_latex():
 
 def test_forward_equations_leave_out_a_flow_that_is_absent():
     text = words(CTMC([[0, 2, 0], [0, 0, 0], [0, 0, 0]]))
-    assert text.endswith("dp[0]/dt = -2 p[0] dp[1]/dt = 2 p[0] dp[2]/dt = 0")
+    assert "dp[0]/dt = -2 p[0] dp[1]/dt = 2 p[0] dp[2]/dt = 0 From" in text
 
 
 @pytest.mark.parametrize(
