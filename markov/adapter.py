@@ -19,7 +19,7 @@ from markov.explain.diagrams import DrawOptions, Look, Positions, drawn, graph_o
 from markov.explain.figures import Figures, as_written
 from markov.explain.infinite import FirstStates
 from markov.explain.neighbourhood import rule_of
-from markov.explain.page import titled
+from markov.explain.page import page_of_chain, saved, titled
 from markov.expressions.expression import Expression
 from markov.expressions.states import ExpressionStates
 from markov.inputs.arguments import (
@@ -58,7 +58,7 @@ from markov.runtime.precision import EPS
 from markov.runtime.progress import Progress
 from markov.solvers.transient.problem import Rows
 from markov.states import CountStates, PackedStates, ProductStates, States
-from markov.typing import Array, Label, Rule, TransientMethod
+from markov.typing import Array, FilePath, Label, Rule, Seed, Time, TransientMethod
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -83,8 +83,8 @@ __all__ = [  # noqa: RUF022 (grouped by purpose)
     "Figures", "FirstStates", "as_written", "is_symbolic", "is_sympy", "summed", "tidy", "write_cuts",
     "write_geometric", "write_normalised",
     # Pictures and pages.
-    "DrawOptions", "Edge", "Graph", "Look", "Positions", "StationSign", "drawn", "drawn_rule", "page_of_rule",
-    "plot_time", "rule_of_chain", "titled",
+    "DrawOptions", "Edge", "Graph", "Look", "Positions", "StationSign", "drawn", "drawn_rule", "is_over_counts",
+    "page_of_levels", "page_of_rule", "plot_time", "rule_of_chain", "titled",
     # The machine.
     "Progress", "loop", "optional", "require_room",
     # Docstrings and pickles.
@@ -148,6 +148,22 @@ def drawn_rule(
 
 
 page_of_rule = InfiniteCTMC._page
+
+
+def page_of_levels(
+    chain: DTMC, start: dict[int, float], most: int | None, horizon: Time | None, title: str, path: FilePath | None,
+    rng: Seed, options: DrawOptions, words: str, is_cut: bool,
+) -> str:  # fmt: skip
+    """The page of a chain that, if it `is_cut`, is the part of an infinite one that holds its probability."""
+    data, look = chain._data, look_of(options)
+    return saved(
+        page_of_chain(data, data, data.start(start), horizon, title, most, look, as_rng(rng), words, is_cut), path
+    )
+
+
+def is_over_counts(given: object) -> bool:
+    """Whether this came from `count_distribution`."""
+    return isinstance(given, Distribution) and isinstance(given.states, CountStates)
 
 
 def values_in(states: States, value: Expression | float) -> Array:

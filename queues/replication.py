@@ -375,6 +375,8 @@ def replicate(
     confidence = as_fraction(confidence, "confidence")
     true_means = as_dict(controls, "controls", "{measure: true mean}")
     if isinstance(model, Queue | Network):
+        if isinstance(model, Queue):
+            _ = model._numeric  # Symbols are refused once here, and not by every replication.
         length = Length(customers, horizon, warmup, drain, repeats=wanted)
         require_few_events(wanted * (length.end if horizon is None else 1), "the replications")
         if drain and isinstance(model, Network) and any(each.population for each in model._layout.classes):

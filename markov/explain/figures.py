@@ -57,9 +57,8 @@ class Figures:
         if not isinstance(value, Fraction):
             return value
         if self.decimals:
-            is_tidy = max(value.denominator, abs(value.numerator) / 100) <= _LARGEST_DENOMINATOR and not _is_short(
-                value
-            )
+            is_short = max(value.denominator, abs(value.numerator) // 100) <= _LARGEST_DENOMINATOR
+            is_tidy = is_short and 10**10 % value.denominator != 0  # Its decimal would never end.
         else:
             is_tidy = max(value.denominator, abs(value.numerator)) < 10**_MOST_DIGITS
         return value if is_tidy or abs(value) > 1e300 else float(value)

@@ -13,7 +13,8 @@ from markov.analysis.transient import evolve, transition_matrix
 from markov.core.chain_data import ChainData
 from markov.core.transitions import to_float
 from markov.errors import InvalidArgumentError
-from markov.explain.diagrams import Look, as_most, graph_around, shows_all, state_graph, states_around
+from markov.explain.diagrams import Look, as_most, graph_around, graph_of_rule, shows_all, state_graph, states_around
+from markov.explain.neighbourhood import rule_of
 from markov.inputs.arguments import as_positive, as_time
 from markov.render.diagram.graph import Graph
 from markov.render.formulas import letter
@@ -28,7 +29,7 @@ _MOST_LISTED = 150  # Up to here every state has a row, and the page holds the m
 _FRAMES, _MOST_STEPS = 100, 500
 _DECIMALS = 8  # Four more than the page shows.
 _SETTLED = 0.01  # A distance from the limit that the bars no longer show.
-_FEWEST_JUMPS, _DOUBLINGS = 10, 14
+_FEWEST_JUMPS, _DOUBLINGS, _MOST_DOUBLINGS = 10, 14, 44
 _MOST_JUMPS = 400  # Of a sample path. More would only blacken its plot.
 _PATHS = 120  # Rough: in all, with from one to five for each start.
 
@@ -55,9 +56,9 @@ def frame_times(horizon: Time, discrete: bool) -> Array:
     return stride * np.arange(ceil(end / stride) + 1)
 
 
-def _horizon(data: ChainData, initial: Array, listed: Array) -> float:
-    """Long enough to settle from the start, and from a typical state that may be clicked."""
-    spread = np.bincount(listed, minlength=data.size) / len(listed)
+def _horizon(data: ChainData, initial: Array, shown: Array) -> float:
+    """Long enough to settle from the start, and from a typical state of the diagram."""
+    spread = np.bincount(shown, minlength=data.size) / len(shown)
     starts = [(start, long_run_vector(data, start, TOL)[0]) for start in (initial, spread)]
     period = int(np.lcm.reduce(data.structure.periods[data.structure.closed])) if data.discrete else 1
 
@@ -68,11 +69,16 @@ def _horizon(data: ChainData, initial: Array, listed: Array) -> float:
             for start, limit in starts
         )
 
-    rates = data.system.exit_rates[listed]
-    if data.discrete or not rates.any():
+    rates = data.system.exit_rates[shown]
+    if not rates.any():
         return settling_time(_FEWEST_JUMPS, distance_at)
-    first = 2 / rates.max()
-    return settling_time(first, distance_at, _DOUBLINGS + ceil(np.log2(rates.max() / rates[rates > 0].min())))
+    fastest = 1.0 if data.discrete else rates.max()
+    # A stiff chain settles at the pace of its slowest transition. Only a small one can be followed that far quickly.
+    slowest = (
+        data.graph.weights.data.min() if data.size <= _MOST_LISTED else 1.0 if data.discrete else rates[rates > 0].min()
+    )
+    more = min(_MOST_DOUBLINGS - _DOUBLINGS, ceil(np.log2(fastest / slowest)))
+    return settling_time(_FEWEST_JUMPS if data.discrete else 2 / fastest, distance_at, _DOUBLINGS + more)
 
 
 @dataclass(frozen=True)
@@ -97,8 +103,11 @@ class Scene:
 
     def _paths(self, start: Array, end: float, rng: np.random.Generator) -> list[dict[str, object]]:
         data, places = self.data, {label: place for place, label in enumerate(self.data.states.take(self.listed))}
-        fastest = 1.0 if data.discrete else float(data.system.exit_rates[self.listed].max())
-        stop = min(end, 100 * _MOST_JUMPS / fastest) if fastest else end
+        rates, stop = data.system.exit_rates[self.listed], end
+        if rates.any():  # Long enough for that many jumps at the slowest pace, but never a hundred times as many.
+            fastest = 1.0 if data.discrete else rates.max()
+            stop = min(end, float(_MOST_JUMPS * min(2 / rates[rates > 0].min(), 100 / fastest)))
+            stop = ceil(stop) if data.discrete else stop
         origin = {data.states[state]: start[state] for state in np.flatnonzero(start)}
         count = int(np.clip(_PATHS // len(self.listed), 1, 5))
         paths = simulate(data, origin, stop, None, count, rng)
@@ -114,9 +123,7 @@ class Scene:
             found.append({"times": [float(f"{time:.6g}") for time in times], "states": states, "stop": known})
         return found
 
-    def page(
-        self, title: str, initial: Array, times: Array, limit: Array | bool, rng: np.random.Generator, clock: str = ""
-    ) -> Page:
+    def page(self, title: str, initial: Array, times: Array, limit: Array | bool, rng: np.random.Generator) -> Page:
         """`limit` is that from every start, or whether the chain's own should be shown."""
         from markov.render.diagram.svg import to_svg
 
@@ -126,7 +133,7 @@ class Scene:
             "names": list(map(str, labels)),
             "hasRest": len(listed) < data.size,
             "times": times.tolist(),
-            "clock": clock or ("step" if data.discrete else "time"),
+            "clock": "step" if data.discrete else "time",
             "start": int(np.argmax(np.append(initial[listed] == 1, True))),
             "paths": [self._paths(start, float(times[-1]), rng) for start in self._starts(initial)],
         }
@@ -169,21 +176,26 @@ def with_weights_of(graph: Graph, numeric: Graph) -> Graph:
 
 def page_of_chain(
     written: ChainData, data: ChainData, initial: Array, horizon: Time | None, title: str, max_states: int | None,
-    look: Look, rng: np.random.Generator, clock: str = "",
+    look: Look, rng: np.random.Generator, words: str = "", is_cut: bool = False,
 ) -> Page:  # fmt: skip
-    """`written` is the chain as the diagram shows it, perhaps with symbols, and `data` the same in floats."""
+    """`written` is the chain as the diagram shows it, perhaps with symbols, and `data` the same in floats.
+
+    One that `is_cut` stands for an infinite chain, so its size means nothing.
+    """
     centre, most = data.states[int(np.argmax(initial))], as_most(max_states)
 
     def graph_of(chain: ChainData) -> Graph:
+        if is_cut:
+            return graph_of_rule(rule_of(chain), centre, data.discrete, most, Look())
         return state_graph(chain) if shows_all(written, most, look) else graph_around(chain, centre, most)
 
     graph = look.applied(graph_of(data) if written is data else with_weights_of(graph_of(written), graph_of(data)))
     shown = [label for node, label in enumerate(graph.labels) if node not in graph.ghosts]
-    listed = in_order(
-        data, list(data.states) if data.size <= _MOST_LISTED else shown + states_around(data, centre, LISTED)
-    )
-    times = frame_times(_horizon(data, initial, listed) if horizon is None else horizon, data.discrete)
-    return Scene(data, listed, graph).page(title, initial, times, True, rng, clock)
+    graph.notes += [words] * bool(words)
+    lists_all = data.size <= _MOST_LISTED and not is_cut
+    listed = in_order(data, list(data.states) if lists_all else shown + states_around(data, centre, LISTED))
+    times = frame_times(_horizon(data, initial, in_order(data, shown)) if horizon is None else horizon, data.discrete)
+    return Scene(data, listed, graph).page(title, initial, times, True, rng)
 
 
 def in_numbers(data: ChainData, values: ByLabel[Weight] | None) -> ChainData:

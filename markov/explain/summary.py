@@ -82,14 +82,18 @@ class Summary:
             write_cuts(Figures(page, True), unknowns, ups, downs, True)
             page.say(f"All {data.size:,} add up to 1, so")
             page.equations([(unknowns[0], page.value(float(pi[first[0]])))])
+        mean = ""
+        if all(isinstance(label, Real) for label in data.states):
+            mean = f" The mean is {page.inline(float(pi @ np.array(list(data.states), float)))}."
+        if np.ptp(pi) <= TOL * pi.max():
+            page.say(f"Every state has the same probability, {page.inline(1 / data.size)}.{mean}")
+            return
         top = np.argsort(-pi, kind="stable")[:_MOST_PROBABLE]
         named = [f"{page.label(data.states[i])} with {page.inline(float(pi[i]))}" for i in top if pi[i]]
         page.say(f"The states with the largest stationary probabilities are {', '.join(named)}.")
         enough = int(np.cumsum(np.sort(pi)[::-1]).searchsorted(0.99)) + 1
-        mean = ""
-        if all(isinstance(label, Real) for label in data.states):
-            mean = f" The mean is {page.inline(float(pi @ np.array(list(data.states), float)))}."
-        page.say(f"The likeliest {counted(min(enough, data.size), 'state')} hold 99% of the probability.{mean}")
+        few = f"The likeliest {counted(enough, 'state')} hold" if enough < data.size else "It takes every state to hold"
+        page.say(f"{few} 99% of the probability.{mean}")
 
     def __call__(self, page: Plain) -> None:
         data, structure = self._data, self._data.structure

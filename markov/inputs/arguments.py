@@ -113,7 +113,9 @@ def as_floats(states: States, values: Array, name: str) -> Array:
     try:
         values = values.astype(float)
     except TypeError:
-        raise InvalidArgumentError(f"the {name} has symbols, and this question needs numbers.") from None
+        raise InvalidArgumentError(
+            f"the {name} has symbols, and this question needs numbers. Put them in first: a chain has to_float(values)."
+        ) from None
     if not np.isfinite(values).all():
         position = int(np.argmin(np.isfinite(values)))
         raise InvalidArgumentError(f"the {name} at {states[position]!r} is {values[position]}. It must be finite.")

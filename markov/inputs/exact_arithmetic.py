@@ -47,7 +47,9 @@ def is_exact(value: object) -> TypeGuard[Exact]:
 
 def is_zero(value: object) -> bool:
     """Whether this is zero, or an expression that simplifies to zero."""
-    return bool(value == 0 or (is_sympy(value) and not value.is_Atom and value.simplify() == 0))
+    if not is_sympy(value) or value.is_Atom or (value.is_Mul and all(factor.is_Atom for factor in value.args)):
+        return bool(value == 0)
+    return bool(value.simplify() == 0)
 
 
 def factored(expression: "Expr") -> "Expr":
@@ -57,6 +59,10 @@ def factored(expression: "Expr") -> "Expr":
     """
     import sympy
 
+    if powers := [each for each in expression.atoms(sympy.exp) if each.free_symbols]:
+        # SymPy would factor 1 - exp(-3t) as a polynomial in exp(t).
+        stand_ins = {power: sympy.Dummy() for power in sorted(powers, key=sympy.default_sort_key)}
+        return factored(expression.xreplace(stand_ins)).xreplace({new: old for old, new in stand_ins.items()})
     factors: list[Expr] = []
     sign, turnable = 1, None
     for factor in sympy.Mul.make_args(expression.factor()):

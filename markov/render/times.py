@@ -78,7 +78,8 @@ def plot_time(time: Time, curve: Curve | None, observed: Observed | None, ax: "A
         ax.plot(
             times, values, drawstyle="steps-post" if discrete and curve != "pdf" else "default", label="distribution"
         )
-    notes = [f"P(time = 0) = {at_zero:.3g}"] * (at_zero > _VISIBLE and not discrete)
+    shown = f"1 - {1 - at_zero:.2g}" if 0.999 < at_zero < 1 else f"{at_zero:.3g}"
+    notes = [f"P(time = 0) = {shown}"] * (at_zero > _VISIBLE and not discrete)
     notes += [f"P(never) = {1 - finite:.3g}"] * (1 - finite > _VISIBLE)
     if observed is not None:
         ax.legend(frameon=False, title="\n".join(notes))

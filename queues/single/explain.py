@@ -103,7 +103,8 @@ def _stability(spec: QueueSpec, page: Plain) -> str:
         return f"At most {most} can be present, so there is a steady state at any load."
     if spec.is_state_dependent:
         return "The rates depend on the number present, so there is a steady state only if long queues tend to shrink."
-    load = f"The load, the arrival rate times the mean service time, is {page.inline(spec.load)}"
+    batches = f" times the mean batch of {page.inline(spec.mean_batch)}" * (spec.mean_batch != 1)
+    load = f"The load, the arrival rate{batches} times the mean service time, is {page.inline(spec.load)}"
     if spec.servers == inf:
         return f"{load}. Everyone is served at once, so there is a steady state at any load."
     if spec.servers_used != spec.load:

@@ -63,9 +63,10 @@ class _Lesson:
         figures, page = self.figures, self.figures.page
         page.heading("Little's law")
         rate = page.unknown("lambda", page.word("in"))
+        each = " Every customer of a batch counts." * (self.spec.mean_batch != 1)
         page.say(
             f"The mean number in any part of a system is the rate {page.math(rate)} at which customers enter it, times "
-            f"their mean time there. That gives the time {page.math('W')} in the system, and the wait "
+            f"their mean time there.{each} That gives the time {page.math('W')} in the system, and the wait "
             f"{page.math(page.symbol('W_q'))}:"
         )
         page.equations(
@@ -101,6 +102,22 @@ class _Lesson:
             page.times(page.power(rho, "2"), page.bracket(f"1 + {c}")), page.times("2", page.bracket(f"1 - {rho}"))
         )
         self.means(numbers, [f"{page.symbol('L_q')} + {rho}"], [formula])
+
+    def geometric_at_arrivals(self, numbers: Numbers) -> None:
+        """G/M/1."""
+        figures, page = self.figures, self.figures.page
+        rho, sigma, rate = page.symbol("rho"), page.symbol("sigma"), 1 / self.spec.mean_service
+        page.heading("The number that an arrival finds")
+        page.say(
+            f"It is geometric, with the ratio {page.math(sigma)}. With {page.math('T')} the time between arrivals, and "
+            f"the service rate {page.inline(rate)}, that is the root between 0 and 1 of"
+        )
+        exponent = page.times(figures.product(rate, page.bracket(f"1 - {sigma}")), "T")
+        mean = page.times("E", page.bracket(page.power("e", f"-{exponent}")))
+        page.equations([figures.line(sigma, mean, value=numbers["waiting_probability"])])
+        page.say("The load is the share of the time that the server is busy:")
+        page.equations([figures.line(rho, value=numbers["utilization"])])
+        self.means(numbers, [page.over(rho, f"1 - {sigma}")], [page.over(page.times(rho, sigma), f"1 - {sigma}")])
 
     def stages(self, product: Product) -> None:
         figures, page = self.figures, self.figures.page
@@ -148,6 +165,11 @@ class _Lesson:
             pi = self.pi(int(top))
             order = range(int(top) + 1) if top == shown else [0, 1, int(top)]
             write_normalised(figures, pi, product.multiples(int(top)), order)
+            if top == servers and self.spec.features <= {"capacity", "discipline"}:
+                page.say(
+                    f"An arrival is lost if it finds every server busy. The probability of that, {page.math(pi[-1])}, "
+                    "is Erlang's B formula."
+                )
             self.means(numbers, [self.series(pi, 0, False)], [self.series(pi, servers, False)])
         elif servers == inf:
             pi, a = self.pi(shown), "a"
@@ -216,13 +238,11 @@ class _Lesson:
         else:
             if first is not None:
                 first.write_balance(figures)
-            if (
-                is_exponential(spec.arrivals)
-                and spec.servers == 1
-                and spec.features <= {"discipline"}
-                and spec.discipline in BLIND
-            ):
+            is_plain = spec.servers == 1 and spec.features <= {"discipline"} and spec.discipline in BLIND
+            if is_plain and is_exponential(spec.arrivals):
                 self.pollaczek_khinchine(numbers, float(spec.service_time.var()) / spec.mean_service**2)
+            elif is_plain and is_exponential(spec.service):
+                self.geometric_at_arrivals(numbers)
             elif probabilities:
                 self.counts(probabilities, numbers)
             else:

@@ -8,12 +8,15 @@ from markov.adapter import (
     DrawOptions,
     RegularInfiniteCTMC,
     drawn_rule,
+    is_over_counts,
+    page_of_levels,
     page_of_rule,
     rule_of_chain,
     titled,
     without_looking_ahead,
 )
 from markov.typing import ByLabel, FilePath, Seed, Time, Weight
+from queues.errors import NoExactAnswerError
 from queues.single import counted
 from queues.single.embedded import bulk
 from queues.single.embedded.chains import EmbeddedChain
@@ -32,6 +35,7 @@ if TYPE_CHECKING:
 
 _TOL = 1e-10  # The default of `Queue.chain`.
 _LEVELS = 150  # Rough: where a DTMC with no steady state is cut, far beyond what a picture shows.
+_FEW_SERVERS = 5  # With more, the first states do not show the rate of service levelling off.
 _FAINTEST = 0.01  # An embedded chain has jumps of every length. By default those that are less likely are not drawn.
 
 
@@ -41,7 +45,13 @@ def _source(spec: QueueSpec) -> "tuple[PhaseSpace | DTMC | Model, str]":
     if solver.measures not in (counted.measures, bulk.measures):
         from queues.single.features.catalogue import model_of
 
-        return model_of(alike), ""
+        try:
+            return model_of(alike), ""
+        except NoExactAnswerError:  # Its own message would deny the steady state too, which may have a formula.
+            raise NoExactAnswerError(
+                f"no Markov chain follows {spec.description}, so it has no diagram and no page. Give times that have "
+                "phases, such as Erlang's."
+            ) from None
     space = steady_space(alike) if solver.measures is counted.measures else None
     if isinstance(space, PhaseSpace) and spec.slot is None:
         return space, f"A state is {space.describe()}."
@@ -62,6 +72,12 @@ def draw(spec: QueueSpec, ax: "Axes | None", max_states: int | None, options: Dr
         return drawn_rule(rule_of_chain(source), 0, True, ax, max_states, options, words)
     if not isinstance(source, PhaseSpace):
         return source.draw(ax, max_states, **options)
+    if is_over_counts(options.get("color")) and max(len(source.arrivals), len(source.service)) > 1:
+        raise InvalidArgumentError(
+            f"color is by the number present, but a state is {source.describe()}. Use queue.chain().stationary()."
+        )
+    if _FEW_SERVERS < spec.server_count < inf:
+        words += f" Service speeds up until all {spec.servers} servers are busy."
     if is_insensitive(spec):
         words += " Only the mean service time matters, so it is drawn as exponential."
     rule = source.transitions if (product := product_of(spec)) is None else product.transitions
@@ -85,17 +101,16 @@ def to_html(
         is_stable = numeric.servers_needed() is None
         words = f"A state is {source.describe()}."
         return page_of_rule(chain, written, initial, max_states, horizon, title, path, rng, options, words, is_stable)
-    given: CTMC | DTMC | InfiniteCTMC
     if isinstance(source, DTMC):
         if numeric.max_present == inf:
             numeric.require_stable()  # A chain that was cut short would show a limit that the queue has not.
         options = options if spec.slot else {"threshold": _FAINTEST, **options}
-        given, first, title = source, dict(counts), f"{title}. {words}"
-    elif counts.keys() != {0}:
+        is_cut = numeric.max_present == inf
+        return page_of_levels(source, counts, max_states, horizon, title, path, rng, options, words, is_cut)
+    if counts.keys() != {0}:
         raise InvalidArgumentError("the page of a queue with features starts empty. Click a state to start elsewhere.")
-    else:
-        built, first = source.chain(), None
-        assert isinstance(built, CTMC | InfiniteCTMC)
-        given = without_looking_ahead(built) if isinstance(built, InfiniteCTMC) else built
-        title = f"{title}, with states ({', '.join(source.variables)})"
-    return given.to_html(first, max_states=max_states, horizon=horizon, title=title, path=path, rng=rng, **options)
+    built = source.chain()
+    assert isinstance(built, CTMC | InfiniteCTMC)
+    given = without_looking_ahead(built) if isinstance(built, InfiniteCTMC) else built
+    title = f"{title}, with states ({', '.join(source.variables)})"
+    return given.to_html(max_states=max_states, horizon=horizon, title=title, path=path, rng=rng, **options)

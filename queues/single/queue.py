@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, TypeAlias, Unpack, overload
 
 import numpy as np
 
-from markov import CTMC, DTMC, Distribution, Trajectory
-from markov.adapter import DrawOptions, Explanation, as_count, as_tolerance, documented
+from markov import CTMC, DTMC, Distribution, InvalidArgumentError, Trajectory
+from markov.adapter import DrawOptions, Explanation, as_count, as_tolerance, documented, is_symbolic
 from markov.typing import ByLabel, FilePath, Seed, Time, Times, Vector, Weight
 from queues.distributions import MarkovArrivals, scipy_family
 from queues.measures import Measures
@@ -228,6 +228,10 @@ class Queue(QueueArguments):
         >>> overloaded.transient(at=[1, 10]).mean().round(2).tolist()
         [1.88, 11.86]
         """
+        if is_symbolic(at):
+            raise InvalidArgumentError(
+                "for a formula in the time, ask a finite queue's chain: chain().transient(0, at=t)."
+            )
         return transient(self._numeric, at, start, as_tolerance(tol), breakpoints)
 
     def chain(self, level: int | np.integer | None = None, tol: float = _DEFAULT_TOL) -> CTMC | DTMC:

@@ -11,6 +11,7 @@ from markov.chains.finite import CTMC
 from markov.chains.infinite.finite_state_projection import project
 from markov.chains.infinite.projection import Projection
 from markov.chains.infinite.stationary import StationarySearch
+from markov.chains.infinite.symbols import RuleWithValues
 from markov.errors import InvalidArgumentError
 from markov.explain.diagrams import DrawOptions, as_most, drawn, graph_of_rule, look_of
 from markov.explain.infinite import explain_infinite
@@ -105,6 +106,23 @@ class InfiniteCTMC:
         if not keep(self._start):
             raise InvalidArgumentError(f"the start {self._start!r} is not in where. Include it.")
         return CTMC._of_transitions(explore(self._rule, self._start, self._most, keep), normalize=False)
+
+    def to_float(self, values: ByLabel[Weight] | None = None) -> InfiniteCTMC:
+        """The chain with numbers for the symbols in its rates, which `transient` and `stationary` need.
+
+        Parameters
+        ----------
+        values : dict, optional
+            A number for each symbol, keyed by the symbol or by its name.
+
+        Returns
+        -------
+        InfiniteCTMC
+            With the same start and `max_states`.
+        """
+        if not values:
+            return self
+        return InfiniteCTMC(RuleWithValues.of(self._rule, values), self._start, max_states=self._most)
 
     @overload
     def transient(self, at: Time, tol: float = ..., *, start: _Start = ...) -> Distribution: ...
@@ -253,8 +271,9 @@ class InfiniteCTMC:
         return drawn(graph_of_rule(self._rule, centre, False, max_states, look_of(options)), ax)
 
     def to_html(
-        self, start: _Start = None, *, max_states: int | None = None, horizon: Time | None = None,
-        title: str | None = None, path: FilePath | None = None, rng: Seed = 2, **options: Unpack[DrawOptions],
+        self, start: _Start = None, *, values: ByLabel[Weight] | None = None, max_states: int | None = None,
+        horizon: Time | None = None, title: str | None = None, path: FilePath | None = None, rng: Seed = 2,
+        **options: Unpack[DrawOptions],
     ) -> str:  # fmt: skip
         """A page on which to play the chain, as from `CTMC.to_html`. The first 16 states have a row each.
 
@@ -262,6 +281,8 @@ class InfiniteCTMC:
         ----------
         start : label, dict or Distribution, optional
             Where the chain is at time 0, in place of its own start.
+        values : dict, optional
+            A number for each symbol, as for `to_float`. The diagram keeps the symbols.
         $first_states
         $page_options
         **options
@@ -271,8 +292,10 @@ class InfiniteCTMC:
         -------
         $page
         """
-        title = "A continuous-time chain with infinitely many states" if title is None else title
-        return self._page(self._rule, start, max_states, horizon, title, path, rng, options)
+        from markov.explain.page import titled
+
+        title = titled("A continuous-time chain with infinitely many states", title, values)
+        return self.to_float(values)._page(self._rule, start, max_states, horizon, title, path, rng, options)
 
     def _page(
         self, written: Rule, start: _Start, max_states: int | None, horizon: Time | None, title: str,

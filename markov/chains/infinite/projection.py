@@ -8,9 +8,9 @@ from typing import Self
 
 import numpy as np
 
+from markov.chains.infinite.symbols import rates_from
 from markov.core.chain_data import ChainData
 from markov.core.transitions import Transitions
-from markov.inputs.explore import transitions_from
 from markov.states import ListedStates, States, require_label
 from markov.typing import Array, Label, Rule
 
@@ -56,7 +56,7 @@ class Projection:
             if self._expanded[source]:
                 continue
             # Listed first, so that a rule that fails leaves the projection whole.
-            for label, _, rate in list(transitions_from(self.rule, self._labels[source])):
+            for label, rate in rates_from(self.rule, self._labels[source]):
                 require_label(label)
                 target = self._positions.setdefault(label, len(self._labels))
                 if target == len(self._labels):

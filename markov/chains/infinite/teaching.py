@@ -4,13 +4,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from markov.chains.infinite.symbols import rates_from
 from markov.core.chain_data import ChainData
 from markov.core.transitions import Transitions
 from markov.errors import MarkovError, UnstableError
 from markov.explain.diagrams import Look
 from markov.explain.neighbourhood import nearest, partial_graph
 from markov.explain.page import LISTED, TOL, Scene, frame_times, in_order, settling_time, with_weights_of
-from markov.inputs.explore import transitions_from
 from markov.render.page import Page
 from markov.results import Distribution
 from markov.states import as_states
@@ -20,13 +20,18 @@ if TYPE_CHECKING:
     from markov.chains.infinite import InfiniteCTMC
 
 _DOUBLINGS = 10  # Rough: each needs more states, and a chain that is slower than this is better given a horizon.
-_UNSETTLED_JUMPS = 40  # Of the start's rate: long enough to see a chain with no limit on its way.
+_UNSETTLED_DOUBLINGS = 7  # From half a stay in the start: long enough to see a chain with no limit on its way.
 
 
-def _horizon(chain: "InfiniteCTMC", start: Distribution, limit: Distribution | None) -> float:
-    rate = sum(number for *_, number in transitions_from(chain._rule, start.idxmax())) or 1.0
-    if limit is None:
-        return settling_time(_UNSETTLED_JUMPS / rate, lambda _: 0.0)
+def _horizon(chain: "InfiniteCTMC", start: Distribution, limit: Distribution | None, listed: list[Label]) -> float:
+    rate = sum(number for _, number in rates_from(chain._rule, start.idxmax())) or 1.0
+
+    def has_left(time: float) -> bool:
+        now = chain.transient(at=time, tol=1e-3, start=start)
+        return sum(now[label] for label in listed if label in now) < 1 / 2
+
+    if limit is None:  # Later there is nothing to see, and a chain that grows fast would need too many states.
+        return settling_time(0.5 / rate, lambda time: float(not has_left(time)), _UNSETTLED_DOUBLINGS)
 
     def distance_at(time: float) -> float:
         now = chain.transient(at=time, tol=1e-6, start=start)
@@ -48,8 +53,8 @@ def page_of_infinite(
     except MarkovError as error:
         limit, is_stable = None, not isinstance(error, UnstableError)
     graph.notes += [words, *["It is not stable: the probability drifts away."] * (not is_stable)]
-    times = frame_times(_horizon(chain, start, limit) if horizon is None else horizon, False)
     listed = list(dict.fromkeys(shown + nearest(rule, centre, LISTED)))
+    times = frame_times(_horizon(chain, start, limit, listed) if horizon is None else horizon, False)
     # What is lost from an even mixture of the starts is at least the loss from any one, over their number.
     mixture: dict[Label, float] = dict.fromkeys(listed, 1 / (len(listed) + 1))
     for label, probability in start.items():
@@ -59,7 +64,7 @@ def page_of_infinite(
     found = [
         (source, place, number)
         for source, label in enumerate(states)
-        for target, _, number in transitions_from(rule, label)
+        for target, number in rates_from(rule, label)
         if (place := states.find(target)) is not None
     ]
     sources, targets, rates = np.array(found).reshape(-1, 3).T

@@ -58,6 +58,8 @@ class ExactCounts(Distribution):
         self._product = product
 
     def __getitem__(self, label: Label) -> float:  # type: ignore[override]
+        if is_sympy(label) and label.free_symbols:
+            raise InvalidArgumentError(f"the count is {label}. Give a whole number; explain() shows the pattern.")
         return (
             _answer(self._product.probability(int(label)))
             if isinstance(label, Integral) and int(label) >= 0

@@ -122,6 +122,18 @@ def test_other_kinds_of_chain(opened, model, limit):
         assert shown(tab, "limit")[: len(limit)] == as_shown(limit)
 
 
+def test_the_slider_ends_when_there_is_no_more_to_see(opened):
+    tab = opened(CTMC([[0, 100, 0], [100, 0, 0.01], [0, 0, 0]]).to_html())
+    tab.press("#time", "End")
+    assert shown(tab)[2] > 0.99
+    tab = opened(queues.kendall("M/D/1", arrival_rate=2, service_rate=3).to_html())
+    tab.fill("#time", "1")
+    assert shown(tab)[:2] == as_shown([np.exp(-2 / 3), 2 / 3 * np.exp(-2 / 3)])
+    assert len(shown(tab)) == 17
+    lam, mu = sympy.symbols("lambda mu")
+    assert shown(opened(markov.birth_death(lam, mu).to_html(values={lam: 1, mu: 4})), "limit")[0] == 0.75
+
+
 def test_symbols_need_values():
     with pytest.raises(markov.InvalidArgumentError, match=r"values=\{'p': \.\.\.\}"):
         gallery.umbrella(sympy.Symbol("p")).to_html()

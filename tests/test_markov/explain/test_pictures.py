@@ -189,3 +189,13 @@ def test_waiting_times_are_plotted():
         assert values[times < 0.5] == pytest.approx(curve(times[times < 0.5]))
     bars = gallery.gamblers_ruin(2).passage_time(1, [0, 2]).plot().patches
     assert [bar.get_height() for bar in bars] == [0, 1]
+
+
+def test_a_queues_picture_does_not_mislead():
+    wait = queues.kendall("M/M/10", arrival_rate=2, service_rate=1).steady_state().waiting_time
+    assert texts(wait.plot()) == ["P(time = 0) = 1 - 4.8e-05"]
+    stages = queues.kendall("M/E2/1", arrival_rate=1, service_rate=2)
+    with pytest.raises(markov.InvalidArgumentError, match="by the number present"):
+        stages.draw(color=stages.steady_state().in_system)
+    with pytest.raises(queues.NoExactAnswerError, match="no diagram"):
+        queues.kendall("M/M/2", arrival_rate=1, service_rate=2, patience=queues.Deterministic(1)).draw()

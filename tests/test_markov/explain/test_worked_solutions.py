@@ -127,7 +127,8 @@ def test_large_and_infinite_chains():
     check(markov.birth_death(3, 4).explain(), geometric, 11)
     check(markov.birth_death(3, 4, 200).explain(), geometric, 9)
     assert "pi[0] = 1 - ρ = (μ - λ)/μ" in markov.birth_death(LAM, MU).explain()  # noqa: RUF001
-    assert "None was found" in markov.birth_death(4, 3).explain()
+    check(markov.birth_death(3 * MU, 4 * MU).explain(), geometric | SYMBOLS, 11)
+    assert "None was found" in markov.InfiniteCTMC(lambda n: [(n + 2, 2), (max(0, n - 1), 3)], 0).explain()
     # Every state leads to 0, so its equation has no end, and must not be shown cut short.
     crashing = markov.InfiniteCTMC(lambda n: [(n + 1, 3), (0, 1)], 0).explain()
     check(crashing, geometric, 4)
@@ -152,7 +153,8 @@ def test_large_and_infinite_chains():
         ("M/E3/1/2", {}, "The number present"),
         ("M/M/1", {"patience": Exponential(0.5)}, "numerically"),
         ("M/D/1", {}, "Pollaczek"),
-        ("E2/M/1", {}, "Balance equations"),
+        ("E2/M/2", {}, "Balance equations"),
+        ("M/M/3/3", {}, "Erlang's B"),
         ("M/M/1", {"setup": Exponential(2)}, "The number present"),
     ],
 )
@@ -173,3 +175,47 @@ def test_the_equations_of_a_queue_hold(notation, options, words):
 
 def test_a_general_service_time():
     assert "L = Lq + ρ = 0.833333" in queues.Queue(Exponential(0.5), uniform(0, 2)).explain()  # noqa: RUF001
+
+
+@pytest.mark.parametrize(
+    ("chain", "words"),
+    [
+        (markov.birth_death(4, 3), "no stationary distribution, and the chain is transient."),
+        (markov.birth_death(2 * MU, MU), "the chain is transient."),
+        (markov.birth_death(3, 3), "the chain is null recurrent."),
+        (markov.birth_death(LAM, lambda n: n * MU), "needs numbers"),
+        (markov.InfiniteCTMC(lambda n: [(n + 1, n), (n - 1, 2 * n)], 3), "certain to end in 0"),
+        (markov.birth_death(1, 1, 39), "Every state has the same probability, 0.025."),
+        (
+            kendall("M/M/1", arrival_rate=1, service_rate=4, batch=2),
+            "mean batch of 2 times the mean service time, is 0.5",
+        ),
+        (kendall("M/M/250", arrival_rate=200, service_rate=1), "L = Lq + 250"),
+    ],
+)
+def test_what_is_concluded(chain, words):
+    assert words in " ".join(chain.explain().split())
+
+
+def test_the_root_of_a_general_arrival_stream():
+    """For E2/M/1 at load 1/2, the root of s (2 - s)^2 = 1 is (3 - sqrt(5))/2."""
+    explanation = kendall("E2/M/1", arrival_rate=1, service_rate=2).explain()
+    root = (3 - np.sqrt(5)) / 2
+    assert f"E (e^(-2 (1 - σ) T)) = {root:.6g}" in explanation  # noqa: RUF001
+    means = explanation[explanation.index("Mean numbers") : explanation.index("Little")]
+    check(means, {"σ": root, "ρ": 0.5, "L": 0.5 / (1 - root), "Lq": 0.5 * root / (1 - root)}, 2)  # noqa: RUF001
+
+
+def test_an_infinite_chain_is_solved_only_once_its_symbols_have_values():
+    chain = markov.birth_death(LAM, MU)
+    for question in chain.stationary, chain.to_html, lambda: chain.transient(at=1), chain.to_float({LAM: 1}).stationary:
+        with pytest.raises(markov.InvalidArgumentError, match="needs numbers"):
+            question()
+    assert chain.to_float({LAM: 1, "mu": 4}).stationary()[0] == pytest.approx(0.75, abs=1e-10)
+    poisson = markov.birth_death(LAM, lambda n: n * MU).to_float({LAM: 3, MU: 2}).transient(at=1)
+    assert poisson.mean() == pytest.approx(1.5 * (1 - np.exp(-2)), abs=1e-8)
+
+
+def test_a_mean_in_the_time_is_not_factored_in_exponentials():
+    t = sympy.Symbol("t")
+    assert CTMC([[0, 1], [2, 0]]).transient(0, at=t).mean() == (1 - sympy.exp(-3 * t)) / 3
