@@ -147,6 +147,12 @@ def test_a_transient_with_features_follows_the_chain_written_by_hand():
     assert np.asarray(queue.transient(at=1.5, start=3)) == approx(expected, abs=1e-10)
 
 
+def test_an_orbit_with_hundreds_of_phases_is_not_taken_to_drift_away():
+    features = {"breakdown": (M(0.3), Erlang(2, 0.5)), "vacation": HyperExponential([0.3, 0.7], [0.5, 2])}
+    queue = Queue(M(0.25), Erlang(2, 1), 2, 4, retrial=M(1), setup=M(2), patience=M(0.5), **features)
+    assert queue.to_model().chain().stationary().expect("present") == approx(queue.steady_state().mean_in_system)
+
+
 @st.composite
 def combinations(draw):
     def sometimes(*values):

@@ -27,7 +27,7 @@ from markov.typing import Array, Label, Rule
 
 FARTHEST = 10**9  # No truncation could reach further.
 KNOWN = 4  # Probes inside the truncation, against which the prediction is checked.
-_MOST_PHASES = 64  # Each costs a call of the rule at every probe.
+_USUAL_PHASES, _MOST_PHASES = 64, 512  # Each costs a call of the rule at every probe. The most take some seconds.
 _CALLS = 3000  # Of the rule, along one coordinate: about 10 ms.
 _FEWEST_PROBES, _MOST_PROBES = 40, 500  # Neighbouring probes then differ by a half, or by 3%.
 _STEEPEST = 64.0  # As good as a wall: the root is not sought beyond this.
@@ -151,14 +151,21 @@ def outlooks(rule: Rule, labels: States, log_weights: Array) -> Iterator[Outlook
     growing = {sign: (sign * counts).max(axis=0) > (sign * counts[:half]).max(axis=0) for sign in (1, -1)}
     for direction, columns in growing.items():
         for column in np.flatnonzero(columns).tolist():
-            look = _Look(axis, column, direction, growing[1] & (np.arange(len(places)) != column))
-            if look.begin(labels, counts, log_weights) and (outlook := look.outlook()) is not None:
+            others = growing[1] & (np.arange(len(places)) != column)
+            for most in _USUAL_PHASES, _MOST_PHASES:
+                look = _Look(axis, column, direction, others, most)
+                outlook = look.outlook() if look.begin(labels, counts, log_weights) else None
+                # The phases left out may be those in which the level falls, so bad news is checked with them all.
+                if outlook is None or not look.can_be_completed or (np.diff(outlook.logs[KNOWN:]) < 0).all():
+                    break
+            if outlook is not None:
                 yield outlook
 
 
 class _Look:
-    def __init__(self, axis: _Axis, column: int, direction: int, others: Array) -> None:
+    def __init__(self, axis: _Axis, column: int, direction: int, others: Array, most: int) -> None:
         self._axis, self._column, self._direction, self._others = axis, column, direction, others
+        self._most = most
 
     def _shifts(self, levels: int, others: Array | None = None) -> list[int]:
         shifts = [0] * len(self._others) if others is None else others.astype(np.int64).tolist()
@@ -176,7 +183,8 @@ class _Look:
             return False
         self._first, self._known = int(outer[0]), int(outer[-1])
         here = np.flatnonzero(levels == self._first)
-        here = here[np.argsort(-log_weights[here], kind="stable")[:_MOST_PHASES]]
+        self.can_be_completed = self._most < len(here) <= _MOST_PHASES and not self._others.any()
+        here = here[np.argsort(-log_weights[here], kind="stable")[: self._most]]
         self._phases = [self._axis.moved(labels[position], self._shifts(-self._first)) for position in here]
         self._centre, self._offsets = counts[here].mean(axis=0) + 1, np.zeros(counts.shape[1])
         return True
