@@ -1,12 +1,13 @@
 """A queue's state diagram, and the page on which it is played. Both are those of its chain."""
 
 from math import inf
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 from markov import CTMC, DTMC, InfiniteCTMC, InvalidArgumentError, UnstableError
 from markov.adapter import (
     DrawOptions,
     RegularInfiniteCTMC,
+    as_count,
     drawn_rule,
     is_over_counts,
     page_of_levels,
@@ -35,12 +36,13 @@ if TYPE_CHECKING:
 
 _TOL = 1e-10  # The default of `Queue.chain`.
 _LEVELS = 150  # Rough: where a DTMC with no steady state is cut, far beyond what a picture shows.
+_LISTED = 16  # The states around its start from which a page can be played.
 _FEW_SERVERS = 5  # With more, the first states do not show the rate of service levelling off.
 _FAINTEST = 0.01  # An embedded chain has jumps of every length. By default those that are less likely are not drawn.
 
 
-def _source(spec: QueueSpec) -> "tuple[PhaseSpace | DTMC | Model, str]":
-    """What has the queue's states, and what those are, in words."""
+def _source(spec: QueueSpec, start: int, max_states: int | None) -> "tuple[PhaseSpace | DTMC | Model, str]":
+    """What has the queue's states, and what those are, in words. `start` is the most that are present at first."""
     solver, alike = solver_of(spec)
     if solver.measures not in (counted.measures, bulk.measures):
         from queues.single.features.catalogue import model_of
@@ -55,10 +57,18 @@ def _source(spec: QueueSpec) -> "tuple[PhaseSpace | DTMC | Model, str]":
     space = steady_space(alike) if solver.measures is counted.measures else None
     if isinstance(space, PhaseSpace) and spec.slot is None:
         return space, f"A state is {space.describe()}."
-    try:
-        chain = solver.chain(alike, None, _TOL)
-    except UnstableError:
-        chain = solver.chain(alike, _LEVELS, _TOL)
+    level = None
+    if spec.max_present == inf:
+        try:
+            reach = max(
+                label[0] if isinstance(label, tuple) else cast(int, label)
+                for label in solver.chain(alike, None, _TOL).states
+            )
+        except UnstableError:
+            reach = _LEVELS
+        # The chain climbs as far above any state that is shown as it does above 0.
+        level = start + max(_LISTED, 0 if max_states is None else as_count(max_states, "max_states", 1)) + reach
+    chain = solver.chain(alike, level, _TOL)
     assert isinstance(chain, DTMC)
     if isinstance(space, EmbeddedChain):
         return chain, f"A state is the number present {space.epochs}."
@@ -66,7 +76,7 @@ def _source(spec: QueueSpec) -> "tuple[PhaseSpace | DTMC | Model, str]":
 
 
 def draw(spec: QueueSpec, ax: "Axes | None", max_states: int | None, options: DrawOptions) -> "Axes":
-    source, words = _source(spec)
+    source, words = _source(spec, 0, max_states)
     if isinstance(source, DTMC):
         options = options if spec.slot else {"threshold": _FAINTEST, **options}
         return drawn_rule(rule_of_chain(source), 0, True, ax, max_states, options, words)
@@ -89,7 +99,8 @@ def to_html(
     title: str | None, path: FilePath | None, rng: Seed, options: DrawOptions,
 ) -> str:  # fmt: skip
     numeric = with_numbers(spec, values)
-    (source, words), counts = _source(numeric), initial_counts(numeric, start)
+    counts = initial_counts(numeric, start)
+    source, words = _source(numeric, max(counts), max_states)
     title = titled(f"The queue {spec.description}", title, values)
     if isinstance(source, PhaseSpace):
         product = product_of(spec)
@@ -102,10 +113,9 @@ def to_html(
         words = f"A state is {source.describe()}."
         return page_of_rule(chain, written, initial, max_states, horizon, title, path, rng, options, words, is_stable)
     if isinstance(source, DTMC):
-        if numeric.max_present == inf:
+        if is_cut := numeric.max_present == inf:
             numeric.require_stable()  # A chain that was cut short would show a limit that the queue has not.
         options = options if spec.slot else {"threshold": _FAINTEST, **options}
-        is_cut = numeric.max_present == inf
         return page_of_levels(source, counts, max_states, horizon, title, path, rng, options, words, is_cut)
     if counts.keys() != {0}:
         raise InvalidArgumentError("the page of a queue with features starts empty. Click a state to start elsewhere.")

@@ -8,6 +8,7 @@ import pytest
 import sympy
 from click.testing import CliRunner
 from scipy.linalg import expm
+from scipy.stats import poisson
 
 import markov
 import queues
@@ -132,6 +133,16 @@ def test_the_slider_ends_when_there_is_no_more_to_see(opened):
     assert len(shown(tab)) == 17
     lam, mu = sympy.symbols("lambda mu")
     assert shown(opened(markov.birth_death(lam, mu).to_html(values={lam: 1, mu: 4})), "limit")[0] == 0.75
+
+
+def test_an_embedded_chain_is_not_cut_off_near_a_high_start(opened):
+    tab = opened(queues.kendall("M/D/1", arrival_rate=0.3, service_rate=1).to_html(60))
+    states = np.array(tab.locator("tbody button").all_text_contents(), int)
+    tab.click(f"button[data-state='{len(states) - 1}']")
+    tab.fill("#time", "1")
+    *listed, rest = shown(tab)
+    assert listed == as_shown(poisson.pmf(states - states[-1] + 1, 0.3))
+    assert [rest] == as_shown([poisson.sf(1, 0.3)])
 
 
 def test_symbols_need_values():
