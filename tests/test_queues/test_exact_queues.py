@@ -95,3 +95,16 @@ def test_what_symbols_cannot_answer_is_refused():
         kendall("M/D/1", arrival_rate=LAM, service_rate=MU)
     with pytest.raises(UnstableError):
         kendall("M/M/1", arrival_rate=2 * MU, service_rate=MU).steady_state()
+
+
+def test_what_is_calculated_from_a_fraction_still_serves_as_a_float():
+    mean = kendall("M/M/2", arrival_rate=Fraction(3, 2), service_rate=1).steady_state().mean_in_system
+    assert (60 * mean, 1 - mean, 1 / mean, mean**2) == (
+        Fraction(1440, 7),
+        Fraction(-17, 7),
+        Fraction(7, 24),
+        Fraction(576, 49),
+    )
+    assert (f"{60 * mean:.1f}", str(round(mean, 3)), round(mean)) == ("205.7", "3.429", 3)
+    assert np.exp(-mean) == pytest.approx(np.exp(-24 / 7))
+    assert mean + 0.5 == 24 / 7 + 0.5

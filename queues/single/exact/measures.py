@@ -4,44 +4,23 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from fractions import Fraction
 from functools import cached_property, partial
 from math import inf
 from numbers import Integral
 from typing import NoReturn, cast
 
 import numpy as np
-from numpy.typing import DTypeLike
 
 from markov import Distribution, InvalidArgumentError, Scalar, UnstableError
 from markov.adapter import TextTable, count_distribution, is_sympy, number, tidy
-from markov.typing import Array, Label, Where
+from markov.typing import Label, Where
 from queues.measures import Measures, Numbers, QueueReport
+from queues.single.exact.number import REPORT, as_measure
 from queues.single.exact.product import Product
 from queues.single.steady_state import steady_state
 from queues.typing import TimeDistribution
 
-_REPORT = QueueReport("product form", "exact arithmetic", is_bound=True)
 _LISTED = 8  # The probabilities that are printed of a distribution with symbols and no end.
-
-
-class ExactNumber(Fraction):
-    """A fraction that also serves where a measure's float does: in a format such as ``.3f``, and in NumPy."""
-
-    report = _REPORT
-
-    def __format__(self, form: str) -> str:
-        return format(float(self), form) if form else str(self)
-
-    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
-        return np.array(float(self), dtype)
-
-    def __repr__(self) -> str:
-        return repr(Fraction(self))
-
-
-def _answer(value: float) -> Scalar:
-    return cast(Scalar, ExactNumber(value) if isinstance(value, Fraction) else value)
 
 
 def needs_numbers(what: str) -> InvalidArgumentError:
@@ -61,7 +40,7 @@ class ExactCounts(Distribution):
         if is_sympy(label) and label.free_symbols:
             raise InvalidArgumentError(f"the count is {label}. Give a whole number; explain() shows the pattern.")
         return (
-            _answer(self._product.probability(int(label)))
+            as_measure(self._product.probability(int(label)))
             if isinstance(label, Integral) and int(label) >= 0
             else super().__getitem__(label)
         )
@@ -69,14 +48,14 @@ class ExactCounts(Distribution):
     def probability(self, where: Where) -> Scalar:
         counts = [where] if isinstance(where, Integral) else where if isinstance(where, list | set | range) else [None]
         if all(isinstance(count, Integral) and not isinstance(count, bool) for count in counts):
-            return _answer(tidy(sum(self[count] for count in set(counts))))
+            return as_measure(tidy(sum(self[count] for count in set(counts))))
         return self._of_the_list(where)
 
     def _of_the_list(self, where: Where) -> Scalar:
         return super().probability(where)
 
     def mean(self) -> Scalar:
-        return _answer(self._product.numbers["mean_in_system"])
+        return as_measure(self._product.numbers["mean_in_system"])
 
 
 class EndlessCounts(ExactCounts):
@@ -119,7 +98,7 @@ def _in_system(floats: _Floats) -> Distribution:
         return ExactCounts(product, floats.measures.in_system)
     listed = count_distribution(
         np.array(product.probabilities(int(min(product.top, _LISTED) if product.top == inf else product.top)), object),
-        _REPORT,
+        REPORT,
     )
     return listed if product.top < inf else EndlessCounts(product, listed)
 
@@ -150,7 +129,7 @@ def exact_measures(product: Product, tol: float) -> Measures:
         if not product.rates.symbols:
             product.spec.require_stable()
         raise UnstableError(f"the utilization would be {product.ratio}, so the queue grows without limit.")
-    report = _REPORT
+    report = REPORT
     if (
         product.top == inf
         and product.spec.server_count < inf
@@ -159,5 +138,5 @@ def exact_measures(product: Product, tol: float) -> Measures:
     ):
         report = QueueReport(report.method, f"exact, provided that {number(product.ratio)} < 1", is_bound=True)
     floats = _Floats(product, tol)
-    numbers = cast(Numbers, {name: _answer(cast(float, value)) for name, value in product.numbers.items()})
+    numbers = cast(Numbers, {name: as_measure(cast(float, value)) for name, value in product.numbers.items()})
     return ExactMeasures(**numbers, report=report, _in_system=partial(_in_system, floats), _time=floats)
